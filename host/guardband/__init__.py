@@ -11,16 +11,8 @@ from guardband.errors import UserError
 
 if TYPE_CHECKING:
     from guardband import plan
-    from guardband.models.learning import (
-        Goal,
-        Life,
-        Policy,
-        backtest,
-        learn,
-        remaining_life,
-        replay,
-    )
-    from guardband.policy_file import format_policy, parse_policy
+    from guardband.config.policy_file import format_policy, parse_policy
+    from guardband.learning import Goal, Life, Policy, backtest, learn, remaining_life, replay
 
 __all__ = [
     "Goal",
@@ -42,5 +34,5 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'guardband' has no attribute {name!r}")
     if name == "plan":
         return import_module("guardband.plan")
-    module = "policy_file" if name.endswith("_policy") else "models.learning"
+    module = "config.policy_file" if name.endswith("_policy") else "learning"
     return getattr(import_module(f"guardband.{module}"), name)

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 
 import pytest
 
-from guardband.cli.demo.scenario import STEP_S
-from guardband.cli.demo.stage import staged
+from guardband.demo.scenario import STEP_S
+from guardband.demo.setup import staged
+from guardband.domain.user_text import By
 from guardband.errors import UserError
-from guardband.service.tuning.actions import By, Edit, override
 from guardband.store import counters, downlink, records
+from guardband.tuning.actions import Edit, override
 from guardband_protocol import codec, topics
 from guardband_sim.fleet import REST_MS
 from guardband_sim.fleet.interpreter import CPYTHON, find_interpreter

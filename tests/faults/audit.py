@@ -8,9 +8,9 @@ from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
 
-from guardband.service.tuning.delivery import delivery_of
+from guardband.downlink.confirmation import delivery_of
 from guardband.store import counters, downlink, nodes, readings
-from guardband_node.backlog import NOTE_PATIENCE_MS
+from guardband_node.backlog import NOTE_TIMEOUT_MS
 
 READ, VERDICT, EVENT = "read", "verdict", "event"
 
@@ -158,7 +158,7 @@ def _notes_at_risk(boot):
     times_ms = [at_ms for at_ms, _ in samples]
     for kind, number, at_ms, *_ in (entry for entry in boot if entry[0] in (VERDICT, EVENT)):
         # Only the sample after the one that was due shows that that step was completed.
-        end = bisect_left(times_ms, at_ms + NOTE_PATIENCE_MS) + 2
+        end = bisect_left(times_ms, at_ms + NOTE_TIMEOUT_MS) + 2
         meanwhile = samples[bisect_left(times_ms, at_ms) : end]
         if end > len(samples) or not all(has_room for _, has_room in meanwhile):
             yield kind, number

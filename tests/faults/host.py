@@ -10,15 +10,15 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from guardband.links import Delivery, mqtt, mqtt_session
-from guardband.service.alarms.companion import Alarms
-from guardband.service.daemon.pump import Pump
-from guardband.service.daemon.runner import Daemon, unix_ms
-from guardband.service.daemon.upkeep import Upkeep
-from guardband.service.ingest import Ingest, batch, runs, timing
-from guardband.service.tuning.companion import Tuning
-from guardband.site import load_site
+from guardband.alarms.task import Alarms
+from guardband.config import load_site
+from guardband.daemon.retention import Upkeep
+from guardband.daemon.runner import Daemon, unix_ms
+from guardband.ingest import Ingest, batch, runs, timing
+from guardband.ingest.worker import IngestWorker
 from guardband.store import Store, Unavailable
+from guardband.transport import Delivery, mqtt, mqtt_session
+from guardband.tuning.task import Tuning
 from guardband_protocol import topics
 from tests.faults.patience import until
 
@@ -103,15 +103,15 @@ def _serve(site_file, planted, clock_error_ms, pipe):
     log.addHandler(_PipeHandler(pipe))
     log.setLevel(logging.INFO)
     mqtt_session.KEEP_ALIVE_S, mqtt._LONGEST_PAUSE_S = 2, 0.5
-    timing.SETTLE_MS, timing.PATIENCE_MS = 1000, 3000
-    Store.open = partial(Store.open, patience_s=1)
+    timing.SETTLE_MS, timing.TIMEOUT_MS = 1000, 3000
+    Store.open = partial(Store.open, timeout_s=1)
     orders = {"clock_error_ms": clock_error_ms, "die": None}
     _die_on_order(orders, log)
     if planted:
         {EARLY_ACKS: _acknowledge_early, NO_MEMORY_OF_REPORTS: _forget_reports}[planted]()
     daemon = Daemon(
         load_site(site_file),
-        companions=[Upkeep(), Alarms()] + ([] if planted else [Tuning()]),
+        tasks=[Upkeep(), Alarms()] + ([] if planted else [Tuning()]),
         clock=lambda: unix_ms() + orders["clock_error_ms"],
     )
     try:
@@ -156,7 +156,7 @@ def _die_on_order(orders, log):
 
 
 def _acknowledge_early():
-    deliver = Pump.deliver
+    deliver = IngestWorker.deliver
 
     def acknowledge_and_deliver(self, delivery):
         checked = self._ingest._check(delivery.messages, batch.Tally(0))
@@ -165,7 +165,7 @@ def _acknowledge_early():
             delivery.settle()
         deliver(self, Delivery(delivery.messages))
 
-    Pump.deliver = acknowledge_and_deliver
+    IngestWorker.deliver = acknowledge_and_deliver
 
 
 def _forget_reports():

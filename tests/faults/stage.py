@@ -5,10 +5,11 @@ from contextlib import ExitStack, suppress
 
 import tomlkit
 
-from guardband.service.node_settings import node_settings
-from guardband.service.tuning import actions, apply_site
-from guardband.site import load_site
-from guardband.store import Store, Unavailable, counters, downlink, ledger, nodes
+from guardband.config import load_site
+from guardband.domain.user_text import By
+from guardband.provision.node_settings import node_settings
+from guardband.store import Store, Unavailable, counters, downlink, ingest_rows, nodes
+from guardband.tuning import actions, apply_site
 from guardband_sim.network import LOOPBACK
 from guardband_sim.network.cable import Cable
 from guardband_sim.network.relay import Relay
@@ -54,7 +55,7 @@ class Stage(ExitStack):
 
     def set_limit(self, name, limit):
         def is_set():
-            by = actions.By("the suite", time.time_ns() // 10**6 + self.host.clock_error_ms)
+            by = By("the suite", time.time_ns() // 10**6 + self.host.clock_error_ms)
             with suppress(Unavailable):
                 edit = actions.Edit([limit])
                 return actions.override(self.site, self.store, f"{name}/wear", edit, by)
@@ -84,7 +85,7 @@ class Stage(ExitStack):
         with self.store.read() as connection:
             known = nodes.present(connection)[board.name]
             wanted = downlink.desired(connection, board.name)
-            is_placed = not ledger.parked(connection)
+            is_placed = not ingest_rows.parked(connection)
         _, boot, lost_at_most = [entry for entry in board.diary() if entry[0] == "boot"][-1]
         return (
             state["settled"]

@@ -4,10 +4,10 @@ import json
 import logging
 from dataclasses import asdict
 
-from guardband.links import Message
-from guardband.service.ingest import Ingest
-from guardband.service.status import site_status
+from guardband.ingest import Ingest
+from guardband.status import site_status
 from guardband.store import counters
+from guardband.transport import Message
 from guardband_protocol import downlink
 from guardband_protocol.fields import MAX_TIME_MS, SMALL_INT_MAX
 from guardband_sim.plant.dice import Dice

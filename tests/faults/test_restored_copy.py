@@ -4,10 +4,11 @@ import shutil
 
 import pytest
 
-from guardband.links import Message
-from guardband.service.ingest import Ingest
-from guardband.service.tuning import actions, views
+from guardband.domain.user_text import By
+from guardband.ingest import Ingest
 from guardband.store import Store
+from guardband.transport import Message
+from guardband.tuning import actions, views
 from guardband_protocol import topics
 from tests.support.node_rig import Rig
 from tests.support.plant import Plant, site_tables
@@ -16,7 +17,7 @@ TABLES = site_tables() | {"nodes": {"pump": {"channels": {"x": {"class": "bearin
 
 
 def set_limit(plant, limit):
-    by = actions.By("ann", plant.now_ms)
+    by = By("ann", plant.now_ms)
     actions.override(plant.site, plant.store, "bearing", actions.Edit([limit]), by)
 
 

@@ -4,10 +4,10 @@ import signal
 
 import pytest
 
-from guardband.service.daemon.runner import Daemon
-from guardband.service.tuning import companion, views
-from guardband.site import build_site
+from guardband.config import build_site
+from guardband.daemon.runner import Daemon
 from guardband.store import Store
+from guardband.tuning import task, views
 from tests.support.brokers import Client
 from tests.support.messages import acked, report
 from tests.support.plant import Plant, site_tables
@@ -16,8 +16,8 @@ from tests.support.waiting import until
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs SIGSTOP")
 def test_a_fit_that_hangs_holds_up_neither_ingest_nor_another_class(tmp_path, monkeypatch):
-    monkeypatch.setattr(companion, "SLOW_FIT_S", 0.1)
-    monkeypatch.setattr(companion, "MOST_WORKERS", 2)
+    monkeypatch.setattr(task, "SLOW_FIT_S", 0.1)
+    monkeypatch.setattr(task, "MAX_WORKERS", 2)
     tables = site_tables(start_limit="40%") | {"broker": {"port": 0}}
     tables["classes"] = {"seal": tables["classes"]["bearing"], **tables["classes"]}
     tables["nodes"]["pump-2"]["channels"]["vibration"]["class"] = "seal"
@@ -26,7 +26,7 @@ def test_a_fit_that_hangs_holds_up_neither_ingest_nor_another_class(tmp_path, mo
         plant.live(6)
         before = set(multiprocessing.active_children())
         with (
-            Daemon(build_site(tables, tmp_path), companions=[companion.Tuning()]) as daemon,
+            Daemon(build_site(tables, tmp_path), tasks=[task.Tuning()]) as daemon,
             Client(daemon.broker_port, "guardband/+/down/ack") as node,
         ):
             first = min(

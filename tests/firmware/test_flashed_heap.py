@@ -1,6 +1,6 @@
 """A short run of the memory benchmark, so that the firmware cannot outgrow its heap unnoticed."""
 
-from tests.benchmarks import node_memory
+from benchmarks import node_memory
 
 
 def test_the_flashed_node_fills_its_backlog_within_the_target_heap(tmp_path):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from tests.benchmarks import voting
+from benchmarks import voting
 
 
 def test_voting_trades_delay_for_far_fewer_false_alarms():

@@ -7,8 +7,8 @@ from typer.main import get_command
 
 import guardband
 from guardband.cli.main import COMMANDS, build_app
-from guardband.cli.serve import standard_companions
-from guardband.service.daemon.runner import Daemon
+from guardband.cli.serve import standard_tasks
+from guardband.daemon.runner import Daemon
 from guardband.web.server import Dashboard
 from tests.support.dashboard import pump_site
 
@@ -39,8 +39,8 @@ def _python(package):
 
 
 def _routes(scratch):
-    [dashboard] = [each for each in standard_companions() if isinstance(each, Dashboard)]
-    with Daemon(pump_site(scratch, "routes.db"), companions=[dashboard]):
+    [dashboard] = [each for each in standard_tasks() if isinstance(each, Dashboard)]
+    with Daemon(pump_site(scratch, "routes.db"), tasks=[dashboard]):
         address = dashboard.url.rstrip("/") + "/api/v1/openapi.json"
         paths = httpx.get(address, timeout=60, trust_env=False).json()["paths"]
     for path, methods in paths.items():

@@ -14,12 +14,12 @@ import time
 from pathlib import Path
 from unittest.mock import patch
 
-from guardband.service.alarms.watch import Watch
-from guardband.service.ingest import Ingest
-from guardband.service.node_settings import node_settings
-from guardband.service.tuning import Tuner
-from guardband.site import load_site
+from guardband.alarms.evaluator import AlarmEvaluator
+from guardband.config import load_site
+from guardband.ingest import Ingest
+from guardband.provision.node_settings import node_settings
 from guardband.store import Store
+from guardband.tuning import Tuner
 from tests.releases.interface import public_names
 from tests.releases.stored import COLUMNS, Sensor, boot, command, contents, exchange
 
@@ -64,7 +64,7 @@ def _learn_a_policy(folder):
 
 def _run_a_node(flash, site, store):
     start_ms = (int(time.time() * 1000) // STEP_MS - STEPS - UNSENT_STEPS) * STEP_MS
-    ingest, tuner, watch = Ingest(store, site), Tuner(site, store), Watch(store, start_ms)
+    ingest, tuner, watch = Ingest(store, site), Tuner(site, store), AlarmEvaluator(store, start_ms)
     tuner.step(start_ms)
     flash.mkdir()
     (flash / "settings.json").write_text(json.dumps(node_settings(site, "pump-1")))

@@ -6,7 +6,7 @@ import json
 from contextlib import redirect_stdout
 
 from guardband.cli.main import main
-from guardband.links import Message
+from guardband.transport import Message
 from guardband_node import settings
 from guardband_node.node import Node
 from guardband_node.storage import Folder, Storage

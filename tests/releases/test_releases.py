@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from guardband import format_policy, parse_policy
-from guardband.service.ingest import Ingest
-from guardband.site import load_site
+from guardband.config import load_site
+from guardband.ingest import Ingest
 from guardband.store import Store
 from tests.releases.interface import public_names
 from tests.releases.stored import Sensor, boot, command, contents, exchange, holds

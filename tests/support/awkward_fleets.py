@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from guardband.models.learning import Goal, Life
+from guardband.learning import Goal, Life
 
 
 def awkward_fleet(seed):

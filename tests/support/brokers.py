@@ -9,7 +9,7 @@ from pathlib import Path
 
 from paho.mqtt import client as paho
 
-from guardband.links import Message
+from guardband.transport import Message
 from tests.support.needs import free_port, program
 from tests.support.waiting import until
 

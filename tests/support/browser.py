@@ -6,14 +6,14 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.needs import program
 
-PATIENCE_MS = 60_000
+TIMEOUT_MS = 60_000
 WIDE = {"viewport": {"width": 1280, "height": 860}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
 
 @contextmanager
 def chromium():
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"))
         try:
@@ -33,7 +33,7 @@ def visiting(browser, url, **options):
             complaints.append(message.text)
 
     with browser.new_context(base_url=url, **WIDE | options) as context:
-        context.set_default_timeout(PATIENCE_MS)
+        context.set_default_timeout(TIMEOUT_MS)
         page = context.new_page()
         page.on("console", note)
         page.on("pageerror", lambda error: complaints.append(str(error)))

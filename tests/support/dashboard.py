@@ -5,13 +5,13 @@ from itertools import count
 
 import httpx
 
-from guardband.service.alarms.companion import Alarms
-from guardband.service.alarms.watch import Watch
-from guardband.service.daemon.runner import Daemon
-from guardband.service.ingest import Ingest
-from guardband.service.tuning import apply_site
-from guardband.site import build_site
+from guardband.alarms.evaluator import AlarmEvaluator
+from guardband.alarms.task import Alarms
+from guardband.config import build_site
+from guardband.daemon.runner import Daemon
+from guardband.ingest import Ingest
 from guardband.store import alarms
+from guardband.tuning import apply_site
 from guardband.web.server import Dashboard
 from guardband_protocol import topics
 from tests.support.messages import EPOCH_MS, up
@@ -65,7 +65,7 @@ class Plant:
         self.store = store
         apply_site(self.site, store, self.now_ms)
         self.ingest = Ingest(store, self.site)
-        self.watch = Watch(store, self.now_ms)
+        self.watch = AlarmEvaluator(store, self.now_ms)
 
     def wait(self, seconds):
         self.now_ms += round(1000 * seconds)
@@ -114,7 +114,7 @@ def serving(site, routers=(), **client):
     """Gives the plant, with `.web` as a client of the dashboard at `.url`."""
     plant, dashboard = Plant(site), Dashboard(routers)
     with (
-        Daemon(site, companions=[Alarms(), dashboard], clock=lambda: plant.now_ms) as daemon,
+        Daemon(site, tasks=[Alarms(), dashboard], clock=lambda: plant.now_ms) as daemon,
         httpx.Client(base_url=dashboard.url, timeout=60, trust_env=False, **client) as plant.web,
     ):
         plant.use(daemon.store)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from guardband.models.learning import Goal, Life
-from guardband.models.learning.limits.twin import Fleet, Watch, fleet_of
-from guardband.models.learning.signals.signal import Signal, clearest_signal
-from guardband.models.learning.traces import traces_of
-from guardband.models.learning.wire import index_of, watches_of
+from guardband.learning import Goal, Life
+from guardband.learning.limits.vectorised import FilterConfig, LifeMatrix, life_matrix
+from guardband.learning.signal.signal import Signal, clearest_signal
+from guardband.learning.traces import traces_of
+from guardband.learning.wire import index_of, watches_of
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Process:
         def figures(policy):
             signal = _signal_of(policy)
             levels = (values - signal.nominal) / signal.spans[0]
-            return _figures(policy, Fleet(levels, ages, ends, failed, policy.goal.lead_time))
+            return _figures(policy, LifeMatrix(levels, ages, ends, failed, policy.goal.lead_time))
 
         return figures
 
@@ -98,7 +98,9 @@ def cut_short(lives, level):
 
 def true_figures(policy, lives):
     """The cost rate and the chance of failure of a policy's preventive rule, on failed lives."""
-    return _figures(policy, fleet_of(traces_of(lives, _signal_of(policy)), policy.goal.lead_time))
+    return _figures(
+        policy, life_matrix(traces_of(lives, _signal_of(policy)), policy.goal.lead_time)
+    )
 
 
 def _signal_of(policy):
@@ -119,12 +121,15 @@ def _figures(policy, fleet):
 
 def least_cost_rate(goal, lives):
     """The best fixed age, or limit on one channel with any of many filters, in hindsight."""
-    fleet = fleet_of(traces_of(lives, clearest_signal(lives, goal)), goal.lead_time)
+    fleet = life_matrix(traces_of(lives, clearest_signal(lives, goal)), goal.lead_time)
     longest = len(fleet.levels)
     smooths = [n for n in (1, 2, 4, 8, 16, 50, 150) if n < longest / 5 or n == 1]
-    watches = [Watch(smooth) for smooth in smooths] + [Watch(1, (3, 3)), Watch(2, (2, 2))]
+    watches = [FilterConfig(smooth) for smooth in smooths] + [
+        FilterConfig(1, (3, 3)),
+        FilterConfig(2, (2, 2)),
+    ]
     rates = []
-    for watch in [*watches, Watch(by_age=True)]:
+    for watch in [*watches, FilterConfig(by_age=True)]:
         alarm_levels = fleet.alarm_levels(watch)
         peaks = alarm_levels.max(axis=0)
         limits = np.append(np.linspace(0.05, 1, 200) * np.median(peaks), np.inf)

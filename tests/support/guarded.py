@@ -12,12 +12,12 @@ from types import SimpleNamespace
 
 import tomlkit
 
-from guardband.links import Message, packets
-from guardband.links.broker import wire
-from guardband.service.access import logins
-from guardband.service.daemon.runner import Daemon
-from guardband.service.node_settings import node_settings
-from guardband.site import load_site
+from guardband.config import load_site
+from guardband.daemon.runner import Daemon
+from guardband.provision.node_settings import node_settings
+from guardband.security import logins
+from guardband.transport import Message, packets
+from guardband.transport.broker import wire
 from guardband_node import settings
 from guardband_node.links.mqtt import MqttLink
 from guardband_node.memory import Memory
@@ -66,8 +66,8 @@ class Guarded(ExitStack):
             until(lambda: log.read_text().count("Reloading") > before)
         return outcome
 
-    def serve(self, *companions):
-        daemon = self.enter_context(Daemon(self.site, companions=companions))
+    def serve(self, *tasks):
+        daemon = self.enter_context(Daemon(self.site, tasks=tasks))
         until(lambda: daemon.connected)
         return daemon
 

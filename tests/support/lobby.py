@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, closing
 
-from guardband.links.broker import Account, EmbeddedBroker
+from guardband.transport.broker import Account, EmbeddedBroker
 from tests.support.brokers import LOOPBACK
 from tests.support.guarded import Line
 

@@ -2,13 +2,13 @@
 
 from contextlib import contextmanager
 
-from guardband.cli.demo.course import Clock, Course
-from guardband.cli.demo.scenario import Part, Scenario, Span
-from guardband.cli.demo.stage import orders
-from guardband.links import Message
-from guardband.service.ingest import Ingest
-from guardband.site import build_site
+from guardband.config import build_site
+from guardband.demo.runner import Clock, Course
+from guardband.demo.scenario import Part, Scenario, Span
+from guardband.demo.setup import orders
+from guardband.ingest import Ingest
 from guardband.store import Store
+from guardband.transport import Message
 from guardband_sim.fleet.local import LocalFleet
 from tests.sim.machines import machine
 

@@ -2,9 +2,9 @@
 
 import json
 
-from guardband.links import Message
-from guardband.site import build_site
+from guardband.config import build_site
 from guardband.store import counters, nodes, readings
+from guardband.transport import Message
 from guardband_protocol import codec, topics
 
 EPOCH_MS = 1_700_000_000_000

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from guardband.models.learning import Goal, Life
+from guardband.learning import Goal, Life
 
 SHAPES = {}
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from guardband.service.tuning import Tuner, apply_site
-from guardband.site import build_site
+from guardband.config import build_site
 from guardband.store import downlink, nodes, readings, records
 from guardband.store.tables import nodes as tables
+from guardband.tuning import Tuner, apply_site
 
 HOUR_MS = 3_600_000
 START_MS = 1_700_000_000_000 // HOUR_MS * HOUR_MS

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from guardband.models.learning import Life
+from guardband.learning import Life
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from guardband_node.storage import Storage
 from guardband_protocol import codec
 
 WINDOW = 8
-NOTE_PATIENCE_MS = 2000  # then an unacknowledged note is made safe from a power cut
+NOTE_TIMEOUT_MS = 2000  # then an unacknowledged note is made safe from a power cut
 
 
 class Backlog:
@@ -76,7 +76,7 @@ class Backlog:
             self.close()
         self._draft.add_note(note)
         if self.secure_at_ms is None:
-            self.secure_at_ms = note["at_ms"] + NOTE_PATIENCE_MS
+            self.secure_at_ms = note["at_ms"] + NOTE_TIMEOUT_MS
 
     def advance(self, uptime_ms: int) -> None:
         """Call it after each round of samples. A note does not wait for the batch to fill."""
@@ -84,7 +84,7 @@ class Backlog:
         if self._draft.notes or self._draft.is_full:
             self.close()
         if self.secure_at_ms is not None and uptime_ms >= self.secure_at_ms:
-            self.secure_at_ms = None if self.secure() else uptime_ms + NOTE_PATIENCE_MS
+            self.secure_at_ms = None if self.secure() else uptime_ms + NOTE_TIMEOUT_MS
 
     def close(self) -> None:
         """Make a report of what was added."""

@@ -16,7 +16,7 @@ OPTIONS = {
 
 _SAMPLES_A_CYCLE = 32
 _CYCLES = 4
-_LEAST_BIAS_MV, _MOST_BIAS_MV = 500, 2800
+_MIN_BIAS_MV, _MAX_BIAS_MV = 500, 2800
 
 
 class _Clamp:
@@ -37,7 +37,7 @@ class _Clamp:
             return
         self._polled_ms = now_ms
         try:
-            is_biased = _LEAST_BIAS_MV < self._sample_cycle() < _MOST_BIAS_MV
+            is_biased = _MIN_BIAS_MV < self._sample_cycle() < _MAX_BIAS_MV
         except OSError:
             is_biased = False
         if not is_biased:

@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_START_PATIENCE_MS = 60_000  # for a sensor's first conversion or window; then it is dead
+_START_TIMEOUT_MS = 60_000  # for a sensor's first conversion or window; then it is dead
 _START_RETRY_MS = 100
 
 
@@ -111,7 +111,7 @@ class Sampler:
 
     def _take(self, one: Input, uptime_ms: int) -> bool:
         if one.sampled_ms is None:
-            if uptime_ms < _START_PATIENCE_MS and self._is_starting(one):
+            if uptime_ms < _START_TIMEOUT_MS and self._is_starting(one):
                 one.due_ms = uptime_ms + _START_RETRY_MS
                 return False
         else:

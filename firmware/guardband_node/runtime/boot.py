@@ -11,7 +11,7 @@ from guardband_node import unload
 from guardband_node.board import POWER, Board
 from guardband_node.runtime.device import Device
 from guardband_node.runtime.supervision import (
-    NETWORK_PATIENCE_MS,
+    NETWORK_TIMEOUT_MS,
     WATCHDOG_MS,
     Boots,
     RetryNormalBoot,
@@ -28,7 +28,7 @@ STATE_FOLDER = "state"
 # After a restart, a flashing tool gets this long to press Ctrl-C before the watchdog starts.
 GRACE_MS = 3000
 MEMORY_FAILURES = 10
-MEMORY_PATIENCE_MS = 3_600_000
+MEMORY_TIMEOUT_MS = 3_600_000
 
 
 def main(clock: "Any" = time) -> None:
@@ -47,8 +47,8 @@ def main(clock: "Any" = time) -> None:
         if not after_power_on:
             clock.sleep_ms(GRACE_MS)
         if settings["watchdog"]:
-            patience_ms = NETWORK_PATIENCE_MS if settings["mqtt"] else WATCHDOG_MS
-            watchdog = Watchdog(board.family, patience_ms)
+            timeout_ms = NETWORK_TIMEOUT_MS if settings["mqtt"] else WATCHDOG_MS
+            watchdog = Watchdog(board.family, timeout_ms)
         device = Device(settings, board, storage, boots.safe_mode)
         del settings
         _supervise(device, boots, watchdog)
@@ -92,7 +92,7 @@ def _supervise(device: Device, boots: Boots, watchdog: Watchdog | None) -> None:
     def supervise(uptime_ms: int) -> None:
         boots.watch(uptime_ms)
         # Only a restart mends a fragmented heap. Not so soon that safe mode would follow.
-        if device.link.memory_failures >= MEMORY_FAILURES and uptime_ms >= MEMORY_PATIENCE_MS:
+        if device.link.memory_failures >= MEMORY_FAILURES and uptime_ms >= MEMORY_TIMEOUT_MS:
             raise MemoryError("the link has no room")
         if watchdog:
             watchdog.feed_if_sampling(node, uptime_ms)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 WATCHDOG_MS = 8000  # a Pico allows no more than 8388
 # A name lookup that gets no answer, or a TLS handshake, stops the whole board for longer.
-NETWORK_PATIENCE_MS = 40_000
+NETWORK_TIMEOUT_MS = 40_000
 _FEED_MS = 1000
 FAILED_BOOTS_TO_SAFE_MODE = 3
 PROVEN_MS = 300_000  # a boot that lasts this long has not failed
@@ -20,16 +20,16 @@ _RECORD = "boots"
 
 
 class Watchdog:
-    """Restarts the board once sampling has stood still for `patience_ms`."""
+    """Restarts the board once sampling has stood still for `timeout_ms`."""
 
     pacified: "Watchdog | None" = None
 
-    def __init__(self, family: str, patience_ms: int) -> None:
+    def __init__(self, family: str, timeout_ms: int) -> None:
         self._is_pico = family == "rp2"
         # A Pico's cannot wait so long. A timer makes up the rest, with so many feeds at most.
-        self._spare_feeds = (patience_ms - WATCHDOG_MS) // _FEED_MS if self._is_pico else 0
+        self._spare_feeds = (timeout_ms - WATCHDOG_MS) // _FEED_MS if self._is_pico else 0
         self._feeds_left = self._spare_feeds
-        self._dog = machine.WDT(timeout=WATCHDOG_MS if self._is_pico else patience_ms)
+        self._dog = machine.WDT(timeout=WATCHDOG_MS if self._is_pico else timeout_ms)
         self._timer: Any = machine.Timer(-1 if self._is_pico else 0)
         if self._spare_feeds:
             # A soft interrupt would wait for the very call that blocks.

@@ -7,7 +7,7 @@ from statistics import NormalDist
 from typing import Any
 
 from guardband.bench.equipment import SIGNAL
-from guardband.bench.session import PLAUSIBLE_V, Reading
+from guardband.bench.session import PLAUSIBLE_V, GradedSample
 from guardband_node.core.channel import Channel
 from guardband_node.core.panel import Panel
 from guardband_node.core.sensing import Sensing
@@ -18,7 +18,7 @@ WRONGLY_FAILED = 1e-5
 _ROUNDING_V = 1e-3  # of reported values and of a board's floats: this close, either verdict stands
 
 
-def first_wrong(readings: Sequence[Reading], tolerance: dict[str, Any]) -> str | None:
+def first_wrong(readings: Sequence[GradedSample], tolerance: dict[str, Any]) -> str | None:
     """Describes the first reading whose verdict is not the core's, for a node that began calm."""
     lenient, strict = (
         _verdicts(readings, tolerance, shift) for shift in (-_ROUNDING_V, _ROUNDING_V)
@@ -30,7 +30,9 @@ def first_wrong(readings: Sequence[Reading], tolerance: dict[str, Any]) -> str |
     return None
 
 
-def _verdicts(readings: Sequence[Reading], tolerance: dict[str, Any], shift_v: float) -> list[str]:
+def _verdicts(
+    readings: Sequence[GradedSample], tolerance: dict[str, Any], shift_v: float
+) -> list[str]:
     channel = Channel(SIGNAL, Sensing(1e-6, plausible=PLAUSIBLE_V))
     as_sent = json.dumps({"version": 1, "channels": {SIGNAL: tolerance}})
     Panel([channel]).apply(json.loads(as_sent))
@@ -44,12 +46,12 @@ def _verdicts(readings: Sequence[Reading], tolerance: dict[str, Any], shift_v: f
 
 def alarm_chance(vote: tuple[int, int], limit_v: float, mean_v: float, sigma_v: float) -> float:
     """That k of n independent readings with normal noise are at or past the limit."""
-    from guardband.models.voting import trip_chance  # slow, and pytest loads this at each start
+    from guardband.learning.voting import trip_chance  # slow, and pytest loads this at each start
 
     return float(trip_chance(*vote, 1 - NormalDist(mean_v, sigma_v).cdf(limit_v)))
 
 
-def trial_ends(readings: Sequence[Reading], length: int) -> list[Reading]:
+def trial_ends(readings: Sequence[GradedSample], length: int) -> list[GradedSample]:
     """The last reading of each run of `length` values that were read once each, in a row.
 
     Its vote saw those values and no others, so the verdicts are independent trials.

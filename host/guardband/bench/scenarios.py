@@ -8,7 +8,7 @@ from itertools import accumulate, groupby, pairwise
 
 from guardband.bench import expecting
 from guardband.bench.equipment import NOMINAL_V
-from guardband.bench.session import MAIN_V, PLAIN, PREVENTIVE_V, Bench, Reading, check
+from guardband.bench.session import MAIN_V, PLAIN, PREVENTIVE_V, Bench, GradedSample, check
 from guardband_node.core.channel import RECOVERY_READINGS
 from guardband_protocol import FAULT, MAIN, OK, PREVENTIVE
 
@@ -151,12 +151,12 @@ SCENARIOS: dict[str, Scenario] = {
 }
 
 
-def _value(reading: Reading) -> float:
+def _value(reading: GradedSample) -> float:
     check(reading.value is not None, f"the sensor gave no value at {reading.at_ms} ms")
     return reading.value or 0.0
 
 
-def _alarms_at(readings: list[Reading], limit_v: float, verdict: str, expected: int) -> None:
+def _alarms_at(readings: list[GradedSample], limit_v: float, verdict: str, expected: int) -> None:
     verdicts = [each.verdict for each in readings if _value(each) >= limit_v]
     check(verdict in verdicts, f"no {verdict} in {len(verdicts)} readings past {limit_v:g} V")
     first = verdicts.index(verdict) + 1
@@ -164,7 +164,7 @@ def _alarms_at(readings: list[Reading], limit_v: float, verdict: str, expected: 
     check(set(verdicts[first:]) <= {verdict}, f"{verdict} did not last")
 
 
-def _follows(readings: list[Reading], expected: list[str]) -> None:
+def _follows(readings: list[GradedSample], expected: list[str]) -> None:
     verdicts = [str(verdict) for verdict, _ in groupby(each.verdict for each in readings)]
     check(verdicts == expected, f"verdicts were {', '.join(verdicts)}, not {', '.join(expected)}")
 
@@ -174,7 +174,7 @@ def _gives(bench: Bench, value_v: float, verdict: str, when: str) -> None:
     check(found == verdict, f"{value_v:g} V is {found} {when}, not {verdict}")
 
 
-def _agrees_with_core(readings: list[Reading], **tolerance: object) -> None:
+def _agrees_with_core(readings: list[GradedSample], **tolerance: object) -> None:
     wrong = expecting.first_wrong(readings, PLAIN | tolerance)
     check(wrong is None, str(wrong))
 
@@ -184,7 +184,7 @@ def _rate(bench: Bench, mean_v: float, counted: str) -> expecting.Rate:
     vote, is_quick = (2, 3), bench.stimulus.most_ahead > 1
     bench.begin(high={"preventive": PREVENTIVE_V}, vote=vote, hysteresis=0)
     dice, wanted = random.Random(counted), 300 if is_quick else 60
-    ends: list[Reading] = []
+    ends: list[GradedSample] = []
     for _ in range(10):  # a trial is void if a value came late
         count = vote[1] * (wanted - len(ends))
         values = [min(dice.gauss(mean_v, NOISE_V), FAILED_V) for _ in range(count)]

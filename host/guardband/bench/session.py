@@ -36,7 +36,7 @@ def check(condition: object, complaint: str) -> None:
 
 
 @dataclass(frozen=True)
-class Reading:
+class GradedSample:
     at_ms: int  # the node's uptime
     value: float | None
     verdict: str | None
@@ -51,11 +51,11 @@ class Bench:
         stimulus: Stimulus,
         power: Power | None,
         period_ms: int,
-        patience_s: float = 30,
+        timeout_s: float = 30,
     ) -> None:
         self.stimulus = stimulus
         self.period_ms = period_ms
-        self.patience_s = patience_s
+        self.timeout_s = timeout_s
         self._console = console
         self._power = power
         self._log = Log()
@@ -110,7 +110,7 @@ class Bench:
         self._wait("report", lambda: len(boot.seqs) >= reports + 2)
         return boot.reported or {}
 
-    def play(self, values_v: Sequence[float | None]) -> list[Reading]:
+    def play(self, values_v: Sequence[float | None]) -> list[GradedSample]:
         """Give the node each value for a sample or more, and return all its readings meanwhile.
 
         None cuts the wire. A value is read more than once if the next one comes late.
@@ -136,7 +136,7 @@ class Bench:
         # A reading's verdict may travel in the report after it.
         self._wait("further reading", lambda: len(readings) > position)
         return [
-            Reading(
+            GradedSample(
                 at_ms,
                 value,
                 boot.verdict(SIGNAL, at_ms),
@@ -189,10 +189,10 @@ class Bench:
         boot, began_s, asks = self._log.running, time.monotonic(), 0
         while not has_come():
             waited_s = time.monotonic() - began_s
-            if waited_s > self.patience_s:
+            if waited_s > self.timeout_s:
                 readings = self._log.boot.readings
                 last = f"; its last reading was {readings[-1][1]}" if readings else ""
-                raise Failed(f"the node gave no {what} in {self.patience_s:g} s{last}")
+                raise Failed(f"the node gave no {what} in {self.timeout_s:g} s{last}")
             if waited_s >= asks * _ASK_AGAIN_S:
                 asks += 1
                 ask()

@@ -11,7 +11,7 @@ from guardband.cli.site_options import DEFAULT_SITE, SiteOption
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
-    from guardband.site import Site
+    from guardband.config import Site
 
 app = typer.Typer()
 access = typer.Typer(no_args_is_help=True, help="Let nodes in: logins, TLS and broker rules.")
@@ -35,7 +35,7 @@ def setup(
     """
     import json
 
-    from guardband.service.access import opening
+    from guardband.security import opening
 
     site, changes = opening.set_up(site_file, address, not no_tls, datetime.now(UTC))
     _say(f"Logins and keys are in {site.broker.access_folder}. Keep a private copy of it.")
@@ -52,8 +52,8 @@ def setup(
 @access.command()
 def issue(name: Name, site_file: SiteOption = DEFAULT_SITE) -> None:
     """Give a node a login of its own. Any former one stops working."""
-    from guardband.service.access import actions, rules
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.security import actions, rules
 
     site = load_site(site_file)
     actions.issue(site, name)
@@ -68,8 +68,8 @@ def issue(name: Name, site_file: SiteOption = DEFAULT_SITE) -> None:
 @access.command()
 def revoke(name: Name, site_file: SiteOption = DEFAULT_SITE) -> None:
     """Withdraw a login. The broker disconnects its node."""
-    from guardband.service.access import actions
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.security import actions
 
     site = load_site(site_file)
     actions.revoke(site, name)
@@ -80,8 +80,8 @@ def revoke(name: Name, site_file: SiteOption = DEFAULT_SITE) -> None:
 @access.command()
 def show(name: Name, site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> None:
     """Print a login with its password, for a client that Guardband does not flash."""
-    from guardband.service.access import logins
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.security import logins
 
     broker = load_site(site_file).broker
     password = logins.read(logins.folder_of(broker)).passwords.get(name)
@@ -103,8 +103,8 @@ def show(name: Name, site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = F
 @access.command("list")
 def list_logins(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> None:
     """List the logins, without their passwords, and the broker's certificate."""
-    from guardband.service.access import authority, logins, review
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.security import authority, logins, review
 
     site = load_site(site_file)
     folder = logins.folder_of(site.broker)
@@ -133,8 +133,8 @@ def renew(
     site_file: SiteOption = DEFAULT_SITE,
 ) -> None:
     """Give the broker a new certificate and key. Nodes need no change."""
-    from guardband.service.access import actions
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.security import actions
 
     site = load_site(site_file)
     actions.renew(site, names or (), datetime.now(UTC))
@@ -156,15 +156,15 @@ def mosquitto(
     site_file: SiteOption = DEFAULT_SITE,
 ) -> None:
     """Write a complete Mosquitto configuration with the site's logins and rules."""
-    from guardband.service.access import actions
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.security import actions
 
     written = actions.configure_mosquitto(load_site(site_file), folder, data, bind)
     _say(f"Wrote {written} and the files that it names. Start Mosquitto with `-c` and that file.")
 
 
 def _remind(site: "Site") -> None:
-    from guardband.service.access import actions
+    from guardband.security import actions
 
     if reminder := actions.reminder(site):
         _say(f"{reminder}.")

@@ -22,7 +22,7 @@ Viewer = Annotated[bool, typer.Option("--viewer", help="May look, but change not
 @users.command("add")
 def add_user(name: Name, viewer: Viewer = False, site_file: SiteOption = DEFAULT_SITE) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    from guardband.service import accounts
+    from guardband.security import accounts
 
     with open_site(site_file) as (_, store):
         if sys.stdin.isatty():
@@ -36,7 +36,7 @@ def add_user(name: Name, viewer: Viewer = False, site_file: SiteOption = DEFAULT
 @tokens.command("add")
 def add_token(name: Name, viewer: Viewer = False, site_file: SiteOption = DEFAULT_SITE) -> None:
     """Make a token, and print it this once."""
-    from guardband.service import accounts
+    from guardband.security import accounts
 
     with open_site(site_file) as (_, store):
         print(accounts.add_token(store, name, "viewer" if viewer else "operator", now_ms()))
@@ -68,7 +68,7 @@ def list_tokens(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False)
 
 
 def _remove(site_file: Path, name: str, kind: str) -> None:
-    from guardband.service import accounts
+    from guardband.security import accounts
 
     with open_site(site_file) as (_, store):
         accounts.remove(store, name, kind)

@@ -19,7 +19,7 @@ def backup(
     as_json: JsonFlag = False,
 ) -> None:
     """Copy the site's database into one file, even while it is served."""
-    from guardband.site import load_site
+    from guardband.config import load_site
     from guardband.store.backup import back_up
 
     site = load_site(site_file)
@@ -40,8 +40,8 @@ def restore(
     as_json: JsonFlag = False,
 ) -> None:
     """Put a backup in the place of the site's database, keeping the old one aside."""
-    from guardband.service.tuning.sets import skip_versions
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.downlink.outbox import skip_versions
     from guardband.store import backup as backups
 
     site = load_site(site_file)

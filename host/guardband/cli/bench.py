@@ -13,7 +13,7 @@ from guardband.cli.history_options import report as report_remarks
 from guardband.cli.node.virtual import virtual_board
 from guardband.cli.output import JsonFlag, print_json, print_table, warn
 from guardband.errors import UserError
-from guardband.history.answers import Answers
+from guardband.history.parsing.answers import Answers
 
 if TYPE_CHECKING:
     from guardband.bench.scenarios import Scenario

@@ -31,8 +31,8 @@ def export(
     site_file: SiteOption = DEFAULT_SITE,
 ) -> None:
     """Write readings, verdicts, alarms, records or tolerance changes as CSV."""
-    from guardband.service.export import export as pieces_of
-    from guardband.site.moments import parse_moment
+    from guardband.config.moments import parse_moment
+    from guardband.integrations.export import export as pieces_of
 
     with open_site(site_file) as (site, store):
         since_ms, until_ms = (

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from guardband.cli.output import printable, warn
-from guardband.history.answers import Ambiguous, Answers, flag
-from guardband.history.remarks import Remarks
+from guardband.history.parsing.answers import Ambiguous, Answers, flag
+from guardband.history.parsing.remarks import Remarks
 
 
 def _option(name: str, metavar: str, text: str) -> Any:

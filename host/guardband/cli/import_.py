@@ -20,7 +20,7 @@ from guardband.errors import UserError
 
 if TYPE_CHECKING:
     from guardband.history.series import SeriesFile
-    from guardband.service.importing import Outcome
+    from guardband.importing import Outcome
 
 app = typer.Typer()
 
@@ -93,7 +93,7 @@ def import_(
         ) as file,
     ):
         if not dry_run:
-            from guardband.service.importing import NewClass, Request, import_history
+            from guardband.importing import NewClass, Request, import_history
 
             wear = NewClass(main_limit, falling, preventive_cost, failure_cost)
             request = Request(
@@ -106,12 +106,12 @@ def import_(
 
 def _time_unit(given: str | None) -> tuple[str | None, float | None]:
     """The calendar that numeric times count in, and the length of one step if they are ages."""
-    from guardband.history.counts import CALENDARS
+    from guardband.history.parsing.counts import CALENDARS
     from guardband.history.series import AGES
 
     if given is None or given in CALENDARS:
         return given, None
-    from guardband.site.durations import parse_duration
+    from guardband.domain.durations import parse_duration
 
     try:
         step_s = parse_duration(f"1 {given}" if given.isalpha() else given)

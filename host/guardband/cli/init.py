@@ -25,7 +25,7 @@ def init(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> Non
     """Write a commented site file to start from."""
     import json
 
-    text = (files("guardband.site") / "starter.toml").read_text(encoding="utf-8")
+    text = (files("guardband.config") / "starter.toml").read_text(encoding="utf-8")
     if site_file.stem != DEFAULT_SITE.stem:  # two sites in one folder must not share a database
         text = text.replace(
             '"guardband.db"', json.dumps(f"{site_file.stem}.db", ensure_ascii=False)

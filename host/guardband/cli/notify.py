@@ -22,10 +22,10 @@ def test(
     as_json: JsonFlag = False,
 ) -> None:
     """Send a test message now. Exits with 1 if a target does not take it."""
-    from guardband.service.notifications import sending
-    from guardband.service.notifications.news import Notice
-    from guardband.site import load_site
-    from guardband.site.values import suggest
+    from guardband.config import load_site
+    from guardband.config.values import suggest
+    from guardband.integrations.notifications import sending
+    from guardband.integrations.notifications.news import Notice
 
     site = load_site(site_file)
     if not site.notify:
@@ -53,11 +53,11 @@ def status(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> N
     """Show what each target has been sent, what waits for it, and why."""
     from dataclasses import asdict
 
-    from guardband.service.notifications.standing import standings
-    from guardband.site.moments import format_ago
+    from guardband.config.moments import format_ago
+    from guardband.integrations.notifications.status import target_statuses
 
     with open_site(site_file) as (site, store):
-        found = standings(site, store)
+        found = target_statuses(site, store)
     if as_json:
         print_json({"targets": [asdict(each) for each in found]})
         return

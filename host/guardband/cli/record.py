@@ -16,8 +16,8 @@ from guardband.cli.site_options import (
 )
 
 if TYPE_CHECKING:
-    from guardband.service.records import Logged
-    from guardband.site import Site
+    from guardband.config import Site
+    from guardband.records.work_log import Logged
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Record a service, a failure or a false alarm.")
@@ -53,13 +53,13 @@ def _add_command(kind: str, help_text: str) -> None:
         site_file: SiteOption = DEFAULT_SITE,
         as_json: JsonFlag = False,
     ) -> None:
-        from guardband.service import records
+        from guardband.records import work_log
 
         with open_site(site_file) as (site, store):
-            details = records.Details(
+            details = work_log.Details(
                 kind, **_given(site, at, took, part=part, cause=cause, symptoms=symptoms, note=note)
             )
-            logged = records.record(site, store, targets, details, author_of(author), now_ms())
+            logged = work_log.record(site, store, targets, details, author_of(author), now_ms())
         _print_one("Recorded", logged, site, as_json)
 
 
@@ -76,12 +76,12 @@ def list_(
     as_json: JsonFlag = False,
 ) -> None:
     """List the records, newest first."""
-    from guardband.service import records
-    from guardband.site.durations import format_duration
-    from guardband.site.moments import format_moment
+    from guardband.config.moments import format_moment
+    from guardband.domain.durations import format_duration
+    from guardband.records import work_log
 
     with open_site(site_file) as (site, store):
-        found = records.log(site, store, target, withdrawn_too=withdrawn_too)
+        found = work_log.log(site, store, target, withdrawn_too=withdrawn_too)
     if as_json:
         print_json({"records": [asdict(logged) for logged in found]})
     elif not found:
@@ -122,14 +122,14 @@ def correct(
     as_json: JsonFlag = False,
 ) -> None:
     """Put a wrong record right. What you do not give stays."""
-    from guardband.service import records
+    from guardband.records import work_log
 
     with open_site(site_file) as (site, store):
         kind = kind and kind.replace("-", "_")
         changes = _given(
             site, at, took, kind=kind, part=part, cause=cause, symptoms=symptoms, note=note
         )
-        logged = records.correct(
+        logged = work_log.correct(
             site, store, record_id, changes, author_of(author), now_ms(), targets
         )
     _print_one(f"Replaced record {record_id} with", logged, site, as_json)
@@ -143,16 +143,16 @@ def withdraw(
     as_json: JsonFlag = False,
 ) -> None:
     """Strike out a record of something that did not happen."""
-    from guardband.service import records
+    from guardband.records import work_log
 
     with open_site(site_file) as (site, store):
-        logged = records.withdraw(store, record_id, author_of(author), now_ms())
+        logged = work_log.withdraw(store, record_id, author_of(author), now_ms())
     _print_one("Withdrew", logged, site, as_json)
 
 
 def _given(site: "Site", at: str | None, took: str | None, **others: object) -> dict[str, Any]:
-    from guardband.site.durations import parse_duration
-    from guardband.site.moments import parse_moment
+    from guardband.config.moments import parse_moment
+    from guardband.domain.durations import parse_duration
 
     given: dict[str, Any] = {key: value for key, value in others.items() if value is not None}
     if at is not None:
@@ -163,7 +163,7 @@ def _given(site: "Site", at: str | None, took: str | None, **others: object) -> 
 
 
 def _print_one(verb: str, logged: "Logged", site: "Site", as_json: bool) -> None:
-    from guardband.site.moments import format_moment
+    from guardband.config.moments import format_moment
 
     if as_json:
         print_json(asdict(logged))

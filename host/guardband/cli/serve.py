@@ -13,7 +13,7 @@ from guardband.cli.output import printable
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption
 
 if TYPE_CHECKING:
-    from guardband.service.daemon.companion import Companion
+    from guardband.background import BackgroundTask
 
 app = typer.Typer()
 log = logging.getLogger("guardband")
@@ -21,13 +21,13 @@ log = logging.getLogger("guardband")
 _M_ARENA_MAX = -8
 
 
-def standard_companions() -> list["Companion"]:
+def standard_tasks() -> list["BackgroundTask"]:
     """Everything that runs beside ingest."""
-    from guardband.service.alarms.companion import Alarms
-    from guardband.service.daemon.upkeep import Upkeep
-    from guardband.service.home_assistant.companion import HomeAssistant
-    from guardband.service.notifications.companion import Notifier
-    from guardband.service.tuning.companion import Tuning
+    from guardband.alarms.task import Alarms
+    from guardband.daemon.retention import Upkeep
+    from guardband.integrations.home_assistant.task import HomeAssistant
+    from guardband.integrations.notifications.task import Notifier
+    from guardband.tuning.task import Tuning
     from guardband.web.server import Dashboard
 
     return [Tuning(), Upkeep(), Notifier(), Alarms(), HomeAssistant(), Dashboard()]
@@ -36,15 +36,15 @@ def standard_companions() -> list["Companion"]:
 @app.command()
 def serve(site_file: SiteOption = DEFAULT_SITE) -> None:
     """Run the site: store what nodes report, and keep their limits tuned."""
-    from guardband.service.daemon.runner import Daemon
-    from guardband.site import load_site
+    from guardband.config import load_site
+    from guardband.daemon.runner import Daemon
 
     _share_one_heap()
     site = load_site(site_file)
     _log_to_stderr()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with Daemon(site, companions=standard_companions(), site_file=site_file) as daemon:
+        with Daemon(site, tasks=standard_tasks(), site_file=site_file) as daemon:
             _tune_the_interpreter()
             log.info(
                 "Serving %s from %s; nodes in the site file: %d. Ctrl-C stops it.",

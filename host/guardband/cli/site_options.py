@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from guardband.site import Site
+    from guardband.config import Site
     from guardband.store import Store
 
 DEFAULT_SITE = Path("guardband.toml")
@@ -40,9 +40,9 @@ def now_ms() -> int:
 @contextmanager
 def open_site(path: Path) -> Iterator[tuple["Site", "Store"]]:
     """The site and its database, which is first brought in step with the file."""
-    from guardband.service.tuning.site_edits import apply_site
-    from guardband.site import load_site
+    from guardband.config import load_site
     from guardband.store import Store
+    from guardband.tuning.site_edits import apply_site
 
     site = load_site(path)
     with Store.open(site.database_url) as store:

@@ -36,8 +36,8 @@ def solve(
     "failure_cost". It may add "max_failure_rate", and for a semi-Markov model "step_times",
     "preventive_time" and "failure_time".
     """
-    from guardband.history.text import read_json
-    from guardband.models import markov
+    from guardband.history.parsing.text import read_json
+    from guardband.learning import markov
 
     model = _checked(read_json(file, _MAX_MODEL_BYTES))
     solution = markov.solve(

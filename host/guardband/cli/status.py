@@ -10,13 +10,13 @@ from guardband.cli.site_options import DEFAULT_SITE, SiteOption, now_ms, open_si
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
-    from guardband.service.status import ChannelStatus, NodeStatus
-    from guardband.site import Site
+    from guardband.config import Site
+    from guardband.status import ChannelStatus, NodeStatus
     from guardband.store import Store
 
 app = typer.Typer()
 
-_MOST_URGENT_FIRST = ("main", "fault", "silent", "preventive", "waiting", "ok")
+_MAX_URGENT_FIRST = ("main", "fault", "silent", "preventive", "waiting", "ok")
 
 
 @app.command()
@@ -33,8 +33,8 @@ def status(
     as_json: JsonFlag = False,
 ) -> None:
     """Show how each channel is now, the most urgent first."""
-    from guardband.service.status import site_status
-    from guardband.site.moments import parse_moment
+    from guardband.config.moments import parse_moment
+    from guardband.status import site_status
     from guardband.store import counters
 
     if before and not target:
@@ -88,7 +88,7 @@ def _loss_words(node: "NodeStatus") -> str:
 def _life_left(
     site: "Site", store: "Store", channel: "ChannelStatus", at_ms: int, until_ms: int | None
 ) -> dict[str, Any] | None:
-    from guardband.service.tuning.views import remaining
+    from guardband.tuning.views import remaining
 
     life = remaining(site, store, site.places[channel.node, channel.name], at_ms)
     if life is None:
@@ -101,7 +101,7 @@ def _life_left(
 
 
 def _life_words(path: str, left: dict[str, float] | None, before: str | None) -> str:
-    from guardband.site.durations import format_duration
+    from guardband.domain.durations import format_duration
 
     if left is None:
         return f"{path}: its remaining life cannot be told yet."
@@ -114,11 +114,10 @@ def _life_words(path: str, left: dict[str, float] | None, before: str | None) ->
 
 
 def _print_channels(nodes: list["NodeStatus"], at_ms: int) -> None:
-    from guardband.service.tuning.limits import describe
-    from guardband.site.moments import format_ago
+    from guardband.config.moments import format_ago
 
     pairs = [(node, channel) for node in nodes for channel in node.channels]
-    pairs.sort(key=lambda pair: _MOST_URGENT_FIRST.index(pair[1].state))
+    pairs.sort(key=lambda pair: _MAX_URGENT_FIRST.index(pair[1].state))
     print_table(
         ("Channel", "State", "Reading", "Read", "Calls at", "Node", "Tolerances"),
         (
@@ -127,7 +126,7 @@ def _print_channels(nodes: list["NodeStatus"], at_ms: int) -> None:
                 _state_words(channel),
                 "" if channel.value is None else f"{channel.value:.5g} {channel.unit}".strip(),
                 "" if channel.value_ms is None else format_ago(channel.value_ms, at_ms),
-                describe(channel.tolerance, channel.unit) if channel.tolerance else "",
+                channel.tolerance.describe(channel.unit) if channel.tolerance else "",
                 node.state.replace("_", " "),
                 f"version {node.delivery.wanted} {node.delivery.state}",
             )

@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from guardband.history import counts, roles, rows
-from guardband.history.answers import NO_ANSWERS, Answers
-from guardband.history.cells import Kind
-from guardband.history.grid import Block, Grid, open_grid
-from guardband.history.numbers import Floats, Numbers
-from guardband.history.remarks import Remarks, quoted
-from guardband.history.source import Progress
-from guardband.history.spool import RECORD, Records, Spool
-from guardband.history.times import Times, time_columns
+from guardband.domain.reading import Floats
+from guardband.history.parsing import counts, roles, rows
+from guardband.history.parsing.answers import NO_ANSWERS, Answers
+from guardband.history.parsing.cells import Kind
+from guardband.history.parsing.grid import Block, Grid, open_grid
+from guardband.history.parsing.numbers import Numbers
+from guardband.history.parsing.remarks import Remarks, quoted
+from guardband.history.parsing.source import Progress
+from guardband.history.parsing.spool import RECORD, Records, Spool
+from guardband.history.parsing.times import Times, time_columns
 
 MAX_SERIES = 100_000
 AGES = "ages"  # as the calendar: the times are no dates, whatever they look like

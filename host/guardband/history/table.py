@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from guardband.domain.reading import Floats
 from guardband.errors import UserError
-from guardband.history.answers import NO_ANSWERS, Answers
-from guardband.history.cells import Kind, is_missing, label
-from guardband.history.grid import Block, Grid, open_grid
-from guardband.history.numbers import Floats, Numbers
-from guardband.history.remarks import quoted
+from guardband.history.parsing.answers import NO_ANSWERS, Answers
+from guardband.history.parsing.cells import Kind, is_missing, label
+from guardband.history.parsing.grid import Block, Grid, open_grid
+from guardband.history.parsing.numbers import Numbers
+from guardband.history.parsing.remarks import quoted
 
 MAX_CELLS = 5_000_000
 _UNIT = re.compile(r"[(\[\uff08]([^()\[\]]{1,20})[)\]\uff09]$")

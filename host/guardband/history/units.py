@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from guardband.history import rows
-from guardband.history.answers import NO_ANSWERS, Answers
-from guardband.history.cells import Kind
-from guardband.history.grid import Block, Grid, open_grid
-from guardband.history.numbers import Floats, Numbers
-from guardband.history.remarks import Remarks, quoted
-from guardband.history.roles import is_row_number, key_columns
-from guardband.history.source import Progress, stem
-from guardband.history.times import Clock, Times, time_columns
+from guardband.domain.reading import Floats
+from guardband.history.parsing import rows
+from guardband.history.parsing.answers import NO_ANSWERS, Answers
+from guardband.history.parsing.cells import Kind
+from guardband.history.parsing.grid import Block, Grid, open_grid
+from guardband.history.parsing.numbers import Numbers
+from guardband.history.parsing.remarks import Remarks, quoted
+from guardband.history.parsing.roles import is_row_number, key_columns
+from guardband.history.parsing.source import Progress, stem
+from guardband.history.parsing.times import Clock, Times, time_columns
 
 MAX_NUMBERS = 50_000_000
 ENDINGS = ("failed", "serviced", "running")  # in a column named `ending`, as `export` writes it

@@ -21,7 +21,7 @@ _ARCHITECTURES = (
     *("xtensa", "xtensawin", "rv32imc", "rv64imc"),
 )
 _ON_DEMAND = ("guardband_node.drivers.", "guardband_node.waveform")
-_HOST_ONLY = ("guardband_node.core.bands", "guardband_protocol.uplink")
+_HOST_ONLY = ("guardband_protocol.uplink",)
 # What every node loads for good, and so gets as one module a package. None of it needs `machine`.
 _RESIDENT = {
     "guardband_protocol": ("codec", "downlink", "fields", "topics"),

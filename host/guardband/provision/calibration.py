@@ -11,10 +11,10 @@ from typing import Any
 
 import tomlkit
 
+from guardband.config import build_site
 from guardband.errors import UserError
-from guardband.history.text import read_text
+from guardband.history.parsing.text import read_text
 from guardband.provision.remote import Remote
-from guardband.site import build_site
 
 SAMPLES = 16
 _EVERY_MS = 100
@@ -48,13 +48,13 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Fit:
+class LineFit:
     gain: float
     offset: float
     worst_error: float  # at the points, in the channel's units
 
 
-def fit(points: Sequence[Point], gain: float) -> Fit:
+def fit(points: Sequence[Point], gain: float) -> LineFit:
     """Least squares. One point keeps the present `gain`, and moves only the offset."""
     sensed, true = [point.sensed for point in points], [point.true for point in points]
     if not points or not all(abs(value) < 1e30 for value in sensed + true):
@@ -67,7 +67,7 @@ def fit(points: Sequence[Point], gain: float) -> Fit:
             raise UserError("the reference does not follow the sensor; use points far apart")
     gain = _rounded(gain)
     offset = _rounded(statistics.fmean(true) - gain * statistics.fmean(sensed))
-    return Fit(gain, offset, max(abs(gain * p.sensed + offset - p.true) for p in points))
+    return LineFit(gain, offset, max(abs(gain * p.sensed + offset - p.true) for p in points))
 
 
 def _rounded(number: float) -> float:
@@ -84,7 +84,7 @@ def measure(remote: Remote, board: str, sensor: dict[str, Any]) -> tuple[float, 
     return statistics.fmean(good), statistics.stdev(good)
 
 
-def write(site_file: Path, node: str, channel: str, line: Fit) -> None:
+def write(site_file: Path, node: str, channel: str, line: LineFit) -> None:
     """Change that one key. Comments stay, and a running daemon never sees half a file."""
     document: Any = tomlkit.parse(read_text(site_file))
     calibration = tomlkit.inline_table()

@@ -9,13 +9,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Literal
 
+from guardband.config import Site, load_site
 from guardband.errors import UserError
 from guardband.provision import bundle, images, ports
 from guardband.provision.serving import daemon_is_running
 from guardband.provision.settings import flash_settings, why_unreachable
-from guardband.service.access import review
-from guardband.service.status import site_status
-from guardband.site import Site, load_site
+from guardband.security import review
+from guardband.status import site_status
 from guardband.store import Store, Unavailable
 from guardband_node import settings as firmware_settings
 

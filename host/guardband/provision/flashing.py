@@ -5,6 +5,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from guardband.config import Site
+from guardband.daemon.port_loans import borrow
 from guardband.errors import UserError
 from guardband.provision import Say, first_report, images, preparing
 from guardband.provision.install import put_firmware
@@ -12,9 +14,7 @@ from guardband.provision.ports import Port
 from guardband.provision.remote import Facts
 from guardband.provision.serving import served
 from guardband.provision.settings import flash_settings, why_unreachable
-from guardband.service.access import actions
-from guardband.service.daemon.port_loans import borrow
-from guardband.site import Site
+from guardband.security import actions
 from guardband.store import Store
 from guardband_node import settings as firmware_settings
 

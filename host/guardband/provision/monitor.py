@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from guardband.config import Site
 from guardband.provision.ports import Line, Port, TextLines
-from guardband.service.status import NodeStatus, site_status
-from guardband.site import Site
+from guardband.status import NodeStatus, site_status
 from guardband.store import Store
 
 _LOOK_EVERY_S = 0.25

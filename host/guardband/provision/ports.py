@@ -10,7 +10,7 @@ import serial
 from serial.tools import list_ports
 
 from guardband.errors import UserError
-from guardband.links.serial_line import open_port
+from guardband.transport.serial_line import open_port
 
 _READ_S = 0.02
 

@@ -14,7 +14,7 @@ from guardband.provision.ports import Port
 from guardband.provision.remote import CHIPS, Facts, Remote, Unfit
 from guardband_node import boards
 
-LEAST_VERSION = (1, 28)
+MIN_VERSION = (1, 28)
 APPEAR_S = 60.0
 
 
@@ -84,9 +84,9 @@ def open_board(port: Port) -> Remote:
     remote = Remote(port)
     try:
         facts = remote.facts()
-        if facts.version < LEAST_VERSION:
+        if facts.version < MIN_VERSION:
             remote.restart()
-            has, needs = (f"{major}.{minor}" for major, minor in (facts.version, LEAST_VERSION))
+            has, needs = (f"{major}.{minor}" for major, minor in (facts.version, MIN_VERSION))
             raise TooOld(f"the board on {port} has MicroPython {has}, and {needs} is needed")
         if not facts.has_filesystem:
             raise Unfit(f"the board on {port} has no filesystem that MicroPython can mount")

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from guardband.config import Site
 from guardband.provision import Say
-from guardband.site import Site
 from guardband.store import Store
 from guardband.store.database import DAEMON_LOCK
 
@@ -20,7 +20,7 @@ def served(site: Site, store: Store, say: Say) -> Iterator[None]:
     if daemon_is_running(store):
         yield
         return
-    from guardband.service.daemon.runner import Daemon
+    from guardband.daemon.runner import Daemon
 
     say("No `guardband serve` is there to hear this node, so this command listens in its place")
     with Daemon(site):

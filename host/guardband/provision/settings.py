@@ -4,9 +4,9 @@ import ipaddress
 import time
 from typing import Any
 
+from guardband.config import Site
 from guardband.errors import UserError
-from guardband.service.node_settings import node_settings
-from guardband.site import Site
+from guardband.provision.node_settings import node_settings
 from guardband.store import Store, downlink
 from guardband_node import settings as firmware_settings
 from guardband_protocol import Refused

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, CursorResult
 
 _FEW_ROWS = 16
-_MOST_ROWS = 256
+_MAX_ROWS = 256
 
 
 class Insert:
@@ -78,7 +78,7 @@ def _run(
     while done < len(rows):
         count = len(rows) - done
         if count > _FEW_ROWS:  # powers of two, so that the driver has few statements to keep
-            count = min(_MOST_ROWS, 1 << (count.bit_length() - 1))
+            count = min(_MAX_ROWS, 1 << (count.bit_length() - 1))
         values = tuple(chain.from_iterable(rows[done : done + count]))
         yield connection.exec_driver_sql(f"{head}VALUES {','.join([marks] * count)}{tail}", values)
         done += count

@@ -17,7 +17,7 @@ from guardband.store.filelock import file_lock
 
 DAEMON_LOCK = "daemon"
 IN_MEMORY = ":memory:"
-PATIENCE_S = 10.0
+TIMEOUT_S = 10.0
 _SQLITE = "sqlite:///"
 
 
@@ -28,23 +28,23 @@ class Unavailable(UserError):
 class Store:
     """One database, shared by the threads of a process. Other processes may open it too."""
 
-    def __init__(self, engine: Engine, patience_s: float) -> None:
+    def __init__(self, engine: Engine, timeout_s: float) -> None:
         self.engine = engine
         self.is_sqlite = engine.dialect.name == "sqlite"
         # SQLite's writers take turns on one connection, whose pages and statements stay cached.
-        self._readers = _sqlite_engine(engine.url, patience_s, 48) if self.path else engine
-        self._patience_s = patience_s
+        self._readers = _sqlite_engine(engine.url, timeout_s, 48) if self.path else engine
+        self._timeout_s = timeout_s
         # SQLite makes a second writer sleep and poll; a lock hands over at once.
         self._writer = threading.Lock()
         self._next_writer = threading.Lock()
 
     @classmethod
-    def open(cls, where: str | Path, *, patience_s: float = PATIENCE_S) -> Self:
+    def open(cls, where: str | Path, *, timeout_s: float = TIMEOUT_S) -> Self:
         """Open a file, a URL or ":memory:" (one thread only), creating or upgrading its tables.
 
-        `patience_s` is how long a transaction waits for a lock before it raises `Unavailable`.
+        `timeout_s` is how long a transaction waits for a lock before it raises `Unavailable`.
         """
-        store = cls.unchecked(where, patience_s=patience_s)
+        store = cls.unchecked(where, timeout_s=timeout_s)
         try:
             if store.path and not store.path.exists():
                 store.path.touch(mode=0o600)  # it holds hashes of passwords; its -wal follows suit
@@ -55,9 +55,9 @@ class Store:
         return store
 
     @classmethod
-    def unchecked(cls, where: str | Path, *, patience_s: float = PATIENCE_S) -> Self:
+    def unchecked(cls, where: str | Path, *, timeout_s: float = TIMEOUT_S) -> Self:
         """A database that may be missing, damaged or another release's. It is not touched."""
-        return cls(create_engine(parse_url(where), patience_s), patience_s)
+        return cls(create_engine(parse_url(where), timeout_s), timeout_s)
 
     def _prepare(self) -> None:
         try:
@@ -138,10 +138,10 @@ class Store:
 
     def _take_turn(self) -> bool:
         """Whoever waits holds the second lock, so that a run of commits cannot keep it out."""
-        if not self._next_writer.acquire(timeout=self._patience_s):
+        if not self._next_writer.acquire(timeout=self._timeout_s):
             return False
         try:
-            return self._writer.acquire(timeout=self._patience_s)
+            return self._writer.acquire(timeout=self._timeout_s)
         finally:
             self._next_writer.release()
 
@@ -198,9 +198,9 @@ def parse_url(where: str | Path) -> sa.URL:
     raise UserError("the database must be a file's path or postgresql://USER@HOST/NAME")
 
 
-def create_engine(url: sa.URL, patience_s: float = PATIENCE_S) -> Engine:
+def create_engine(url: sa.URL, timeout_s: float = TIMEOUT_S) -> Engine:
     if url.get_backend_name() == "sqlite":
-        return _sqlite_engine(url, patience_s, 256)
+        return _sqlite_engine(url, timeout_s, 256)
     try:
         engine = sa.create_engine(
             url,
@@ -214,7 +214,7 @@ def create_engine(url: sa.URL, patience_s: float = PATIENCE_S) -> Engine:
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
-        connection.execute(f"SET lock_timeout = {round(patience_s * 1000)}")
+        connection.execute(f"SET lock_timeout = {round(timeout_s * 1000)}")
         # So that the server frees the locks of a daemon whose machine has lost power.
         connection.execute("SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10")
         connection.commit()
@@ -222,7 +222,7 @@ def create_engine(url: sa.URL, patience_s: float = PATIENCE_S) -> Engine:
     return engine
 
 
-def _sqlite_engine(url: sa.URL, patience_s: float, cached_statements: int) -> Engine:
+def _sqlite_engine(url: sa.URL, timeout_s: float, cached_statements: int) -> Engine:
     """Each length of an IN list is another statement, and a long one takes half a megabyte."""
     in_memory = url.database in (None, "", IN_MEMORY)
     if not in_memory:
@@ -232,7 +232,7 @@ def _sqlite_engine(url: sa.URL, patience_s: float, cached_statements: int) -> En
         hide_parameters=True,
         # Store begins transactions itself: the driver would not begin one for a SELECT or for DDL.
         connect_args={
-            "timeout": patience_s,
+            "timeout": timeout_s,
             "isolation_level": None,
             "check_same_thread": False,
             "cached_statements": cached_statements,

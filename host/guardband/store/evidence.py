@@ -19,7 +19,7 @@ from guardband_protocol import FAULT
 _LOG = records.join(record_channels)
 _CHANNEL = record_channels.c.channel_id
 _STANDS = records.c.withdrawn_ms.is_(None)
-_MOST_VERDICTS = 1000
+_MAX_VERDICTS = 1000
 
 
 class End(NamedTuple):
@@ -50,7 +50,7 @@ class StoredLife(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fit:
+class StoredFit:
     class_name: str
     at_ms: int
     mark: dict[str, Any]
@@ -120,9 +120,9 @@ def fault_spans(
     log = verdict_changes.c
     query = sa.select(log.at_ms, log.verdict, log.reason).filter_by(channel_id=channel_id)
     query = query.order_by(log.at_ms.desc(), log.id.desc())
-    inside = query.where(log.at_ms >= since_ms, log.at_ms < until_ms).limit(_MOST_VERDICTS)
+    inside = query.where(log.at_ms >= since_ms, log.at_ms < until_ms).limit(_MAX_VERDICTS)
     rows = list(connection.execute(inside))
-    if len(rows) < _MOST_VERDICTS:
+    if len(rows) < _MAX_VERDICTS:
         rows += connection.execute(query.where(log.at_ms < since_ms).limit(1))
     spans, next_ms = [], until_ms
     for at_ms, verdict, reason in rows:
@@ -155,11 +155,11 @@ def newest_past_lives(connection: Connection, class_name: str, most: int) -> lis
     ]
 
 
-def fit(connection: Connection, class_name: str) -> Fit | None:
+def fit(connection: Connection, class_name: str) -> StoredFit | None:
     row = connection.execute(sa.select(fits).filter_by(class_name=class_name)).mappings().first()
-    return Fit(**row) if row else None
+    return StoredFit(**row) if row else None
 
 
-def put_fit(connection: Connection, latest: Fit) -> None:
+def put_fit(connection: Connection, latest: StoredFit) -> None:
     connection.execute(fits.delete().filter_by(class_name=latest.class_name))
     connection.execute(fits.insert(), asdict(latest))

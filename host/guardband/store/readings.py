@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from guardband.domain.reading import Reading, Readings
 from guardband.store import bulk
 from guardband.store.tables.nodes import channels
 from guardband.store.tables.readings import node_events, readings, rollups, verdict_changes
@@ -17,13 +18,6 @@ from guardband.store.tables.readings import node_events, readings, rollups, verd
 HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS  # the longest that one roll-up covers
 END_OF_TIME_MS = 1 << 52
-
-Reading = tuple[int, int, float | None]  # channel id, time and value
-
-
-class Series(NamedTuple):
-    at_ms: NDArray[np.int64]
-    values: NDArray[np.float64]  # NaN where the sensor gave none
 
 
 class VerdictChange(NamedTuple):
@@ -53,7 +47,7 @@ def _keep_extreme(name: str, beyond: str) -> str:
 
 _ADD_READINGS = bulk.Insert(readings, on_conflict="DO NOTHING")
 _READINGS_AT = bulk.Lookup(readings, ("channel_id", "at_ms"), ("channel_id", "at_ms", "value"))
-_MOST_NUDGE_MS = 8
+_MAX_NUDGE_MS = 8
 _ADD_CHANGES = bulk.Insert(verdict_changes, VerdictChange._fields)
 _ADD_EVENTS = bulk.Insert(node_events, NodeEvent._fields)
 merge_rollups = bulk.Insert(
@@ -87,7 +81,7 @@ def add_beside(connection: Connection, rows: Sequence[Reading]) -> int:
     """After `add`: store just after it each reading whose millisecond holds another value, as when
     a clock was set back. Returns how many were stored so."""
     stored = 0
-    for _ in range(_MOST_NUDGE_MS):
+    for _ in range(_MAX_NUDGE_MS):
         there = set(map(tuple, _READINGS_AT(connection, list({row[:2] for row in rows}))))
         rows = [(row[0], row[1] + 1, row[2]) for row in rows if row not in there]
         stored += _ADD_READINGS(connection, rows)
@@ -109,7 +103,7 @@ def series(
     until_ms: int = END_OF_TIME_MS,
     *,
     spacing_ms: int | None = None,
-) -> Series:
+) -> Readings:
     """A channel's readings from `since_ms` up to but not including `until_ms`, by time.
 
     With `spacing_ms`, only the first in each such stretch of Unix time: still real readings, with
@@ -121,7 +115,7 @@ def series(
         chosen = (readings.c.channel_id == channel_id) & readings.c.at_ms.in_(firsts)
     query = sa.select(readings.c.at_ms, readings.c.value).where(chosen).order_by(readings.c.at_ms)
     table = as_array(connection.execute(query).all(), 2)
-    return Series(table[:, 0].astype(np.int64), table[:, 1].copy())
+    return Readings(table[:, 0].astype(np.int64), table[:, 1].copy())
 
 
 def _firsts(channel_id: int, since_ms: int, until_ms: int, spacing_ms: int) -> sa.Select:

@@ -29,7 +29,7 @@ class ToleranceSet(NamedTuple):
     changes: dict[str, int]  # the id of each channel's change
 
 
-class Standing(NamedTuple):
+class SyncState(NamedTuple):
     """A node's newest set, if it has one, and the version that it says it runs."""
 
     wanted: int
@@ -46,7 +46,7 @@ def add(connection: Connection, issues: list[tuple[ToleranceSet, dict[str, Any]]
         _LOG(connection, [(*each[:3], json.dumps(each.changes)) for each, _ in issues])
 
 
-def standings(connection: Connection, names: list[str] | None = None) -> dict[str, Standing]:
+def sync_states(connection: Connection, names: list[str] | None = None) -> dict[str, SyncState]:
     is_wanted = (sets.c.node == nodes.c.name) & (sets.c.version == _WANTED_VERSION)
     columns = nodes.c.name, _WANTED_VERSION, nodes.c.version, sets.c.changes, _IS_AHEAD
     query = sa.select(*columns).select_from(
@@ -55,7 +55,7 @@ def standings(connection: Connection, names: list[str] | None = None) -> dict[st
     if names is not None:
         query = query.where(nodes.c.name.in_(names))
     return {
-        name: Standing(wanted or 0, running or 0, changes, bool(is_ahead))
+        name: SyncState(wanted or 0, running or 0, changes, bool(is_ahead))
         for name, wanted, running, changes, is_ahead in connection.execute(query)
     }
 

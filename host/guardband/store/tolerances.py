@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from guardband.domain.tolerance import Tolerance
 from guardband.errors import NotFound
 from guardband.store.database import Store
 from guardband.store.tables.tuning import class_settings
@@ -29,7 +30,7 @@ class Draft:
     kind: str
     state: str = APPLIED
     held: bool = False  # a person chose it, so the optimiser leaves it alone
-    tolerance: dict[str, Any]
+    tolerance: Tolerance
     author: str
     reason: str
     evidence: dict[str, Any] = field(default_factory=dict)
@@ -61,9 +62,9 @@ def add(connection: Connection, draft: Draft) -> Change:
     """Log a change. It supersedes an open proposal, which was made for the tolerance before it."""
     if draft.channel is None:
         supersede_proposal(connection, draft.class_name, draft.at_ms)
-    values = asdict(draft)
+    values = vars(draft) | {"tolerance": draft.tolerance.to_wire()}
     change_id = connection.execute(changes.insert().returning(changes.c.id), values).scalar_one()
-    return Change(**values, id=change_id)
+    return Change(**vars(draft), id=change_id)
 
 
 def supersede_proposal(connection: Connection, class_name: str, now_ms: int) -> None:
@@ -144,4 +145,7 @@ def _select(
     connection: Connection, *conditions: sa.ColumnElement[bool], limit: int | None = None
 ) -> list[Change]:
     query = sa.select(changes).where(*conditions).order_by(changes.c.id.desc()).limit(limit)
-    return [Change(**row) for row in connection.execute(query).mappings()]
+    return [
+        Change(**{**row, "tolerance": Tolerance.from_wire(row["tolerance"])})
+        for row in connection.execute(query).mappings()
+    ]

@@ -12,10 +12,10 @@ from guardband.store.readings import DAY_MS, HOUR_MS
 from guardband.store.tables import readings as tables
 from guardband.store.tables.readings import rollups
 
-MOST_READINGS_SCANNED = 60_000
+MAX_READINGS_SCANNED = 60_000
 _ENOUGH_READINGS = 20_000  # beyond this, hours serve wherever a bucket spans several
 _HOURS_A_BUCKET = 4
-_LEAST_HOURS = 12  # the extremes of fewer make no plot
+_MIN_HOURS = 12  # the extremes of fewer make no plot
 _GAP_SPACINGS = 4  # a silence this many times the usual one is a gap
 
 
@@ -37,8 +37,8 @@ def trend(
     scanned = [(since_ms, until_ms)]
     whole = hours[(hours[:, 0] >= since_ms) & (hours[:, 0] + HOUR_MS <= until_ms)]
     stored = _count(connection, channel_id, since_ms, until_ms)
-    most = _ENOUGH_READINGS if len(whole) > _HOURS_A_BUCKET * buckets else MOST_READINGS_SCANNED
-    if stored > most and len(whole) > _LEAST_HOURS:
+    most = _ENOUGH_READINGS if len(whole) > _HOURS_A_BUCKET * buckets else MAX_READINGS_SCANNED
+    if stored > most and len(whole) > _MIN_HOURS:
         # An hour that is cut by an end of the period may have its extremes outside, so scan it.
         scanned = [(since_ms, int(whole[0, 0])), (int(whole[-1, 0]), until_ms)]
     is_coarse = len(scanned) > 1 or stored < whole[:, 1].sum()
@@ -63,7 +63,7 @@ def trend(
 def _count(connection: Connection, channel_id: int, since_ms: int, until_ms: int) -> int:
     """How many readings the period holds, counted only until they are too many."""
     some = sa.select(tables.readings.c.at_ms).where(readings.within(channel_id, since_ms, until_ms))
-    counted = some.limit(MOST_READINGS_SCANNED + 1).subquery()
+    counted = some.limit(MAX_READINGS_SCANNED + 1).subquery()
     return connection.execute(sa.select(sa.func.count()).select_from(counted)).scalar_one()
 
 

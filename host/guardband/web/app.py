@@ -7,19 +7,19 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
+from guardband.background import DaemonContext
 from guardband.errors import UserError
-from guardband.service.daemon.companion import Hub
 from guardband.web import api, metrics, pages
-from guardband.web.api import entrance
+from guardband.web.api import auth
 from guardband.web.calls import admit
 from guardband.web.guard import Guard
 from guardband.web.memo import Memo
-from guardband.web.pages import files, outside
+from guardband.web.pages import files, public
 from guardband.web.problems import Problem, Refusal, refusal_for
 from guardband.web.throttle import Throttle
 
 
-def create_app(hub: Hub, *, exposed: bool, routers: Sequence[APIRouter] = ()) -> ASGIApp:
+def create_app(hub: DaemonContext, *, exposed: bool, routers: Sequence[APIRouter] = ()) -> ASGIApp:
     app = FastAPI(
         title="Guardband",
         version=api.VERSION,
@@ -35,7 +35,7 @@ def create_app(hub: Hub, *, exposed: bool, routers: Sequence[APIRouter] = ()) ->
         app.include_router(router, prefix=api.PREFIX, dependencies=[Depends(admit)])
     for router in (*pages.ROUTERS, metrics.router, *routers):
         app.include_router(router, dependencies=[Depends(admit)])
-    for router in (entrance.router, files.router, outside.router):
+    for router in (auth.router, files.router, public.router):
         app.include_router(router)
     for kind in (Refusal, UserError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _refuse)
@@ -46,5 +46,5 @@ def _refuse(request: Request, error: Exception) -> Response:
     refusal = refusal_for(error)
     is_page = request.method == "GET" and not request.scope["path"].startswith(api.PREFIX)
     if is_page and "text/html" in request.headers.get("accept", ""):
-        return outside.refusal_page(request, refusal)
+        return public.refusal_page(request, refusal)
     return refusal.response()

@@ -7,11 +7,12 @@ from typing import Annotated
 from fastapi import Depends, Request
 from fastapi.security import APIKeyCookie, HTTPAuthorizationCredentials, HTTPBearer
 
+from guardband.background import DaemonContext
+from guardband.config import Site
+from guardband.daemon.runner import unix_ms
+from guardband.domain import user_text
 from guardband.errors import UserError
-from guardband.service import accounts, entries
-from guardband.service.daemon.companion import Hub
-from guardband.service.daemon.runner import unix_ms
-from guardband.site import Site
+from guardband.security import accounts
 from guardband.store import Store, evidence
 from guardband.store.accounts import Account, has_users
 from guardband.web.memo import Answer, Memo
@@ -26,7 +27,7 @@ _PROXY_HEADERS = ("forwarded", "via", "x-forwarded-", "x-real-ip")  # how their 
 
 @dataclass(frozen=True)
 class Context:
-    hub: Hub
+    hub: DaemonContext
     site: Site
     store: Store
     now_ms: int
@@ -45,7 +46,7 @@ class Context:
 
     def author(self, given: str | None) -> str:
         if self.account is None:
-            return entries.author(given or "")
+            return user_text.author(given or "")
         if given not in (None, self.account.name):
             raise UserError("changes are made under the account's own name", field="author")
         return self.account.name
@@ -56,7 +57,7 @@ def admit(
     token: Annotated[HTTPAuthorizationCredentials | None, Depends(_TOKEN)],
     login: Annotated[str | None, Depends(_LOGIN)],
 ) -> Context:
-    hub: Hub = request.app.state.hub
+    hub: DaemonContext = request.app.state.hub
     if token:
         account = accounts.of_token(hub.store, token.credentials)
     else:
@@ -71,7 +72,7 @@ def admit(
     return call
 
 
-def _needs_account(request: Request, hub: Hub) -> bool:
+def _needs_account(request: Request, hub: DaemonContext) -> bool:
     """Only a request from this very computer, to a site without users, needs none."""
     by_proxy = any(name.startswith(_PROXY_HEADERS) for name in request.headers)
     # A bare proxy_pass of nginx adds no header, but has long spoken HTTP/1.0, as no browser does.

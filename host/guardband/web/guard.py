@@ -15,7 +15,7 @@ from guardband.web.problems import Refusal
 MAX_BODY_BYTES = 65_536
 MAX_NESTING = 8
 MAX_ADDRESS_BYTES = 8192
-BODY_PATIENCE_S = 10
+BODY_TIMEOUT_S = 10
 
 # Plotly adds its rules to an empty style element; this is the hash of nothing.
 _EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
@@ -101,7 +101,7 @@ async def _read(receive: Receive, headers: Headers) -> bytes:
         raise too_large
     body = b""
     try:
-        async with asyncio.timeout(BODY_PATIENCE_S):
+        async with asyncio.timeout(BODY_TIMEOUT_S):
             while True:
                 message = await receive()
                 if message["type"] != "http.request":
@@ -112,7 +112,7 @@ async def _read(receive: Receive, headers: Headers) -> bytes:
                 if not message.get("more_body"):
                     return body
     except TimeoutError:
-        raise Refusal(408, "body", f"a body must arrive within {BODY_PATIENCE_S} s") from None
+        raise Refusal(408, "body", f"a body must arrive within {BODY_TIMEOUT_S} s") from None
 
 
 def _check_json(body: bytes, headers: Headers) -> None:

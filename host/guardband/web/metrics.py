@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 from prometheus_client import generate_latest
 from pydantic import Field
 
-from guardband.service.views.metrics import SiteCollector
+from guardband.integrations.prometheus import SiteCollector
 from guardband.web.api.bodies import Filter
 from guardband.web.calls import Call
 

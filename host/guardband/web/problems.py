@@ -13,7 +13,7 @@ from guardband.store import Unavailable
 
 # Where the API's name for a value carries the unit that the service's leaves out.
 _FIELDS = {"duration": "duration_s", "limit": "limits", "max_age": "max_age_s", "schedule": "id"}
-_MOST_LETTERS = 600
+_MAX_LETTERS = 600
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Refusal(Exception):
         self, status: int, field: str | None, message: str, headers: Mapping[str, str] | None = None
     ) -> None:
         self.status = status
-        self.problem = Problem(field and field[:_MOST_LETTERS], message[:_MOST_LETTERS])
+        self.problem = Problem(field and field[:_MAX_LETTERS], message[:_MAX_LETTERS])
         self.headers = headers
 
     def response(self) -> Response:

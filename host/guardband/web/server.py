@@ -12,25 +12,25 @@ import uvicorn
 from fastapi import APIRouter
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from guardband.background import BackgroundTask, DaemonContext
+from guardband.config.connections import Web
 from guardband.errors import UserError
-from guardband.service.daemon.companion import Companion, Hub
-from guardband.site.connections import Web
 from guardband.store import accounts
 from guardband.web.app import create_app
 
 log = logging.getLogger(__name__)
 
-REQUEST_PATIENCE_S = 30
-_MOST_CONNECTIONS = 400
+REQUEST_TIMEOUT_S = 30
+_MAX_CONNECTIONS = 400
 _STOP_S = 3
 
 
-class _Impatient(H11Protocol):
+class IdleTimeoutProtocol(H11Protocol):
     """uvicorn waits for ever for a request, so lost clients would come to fill every place."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._watch = self.loop.call_later(REQUEST_PATIENCE_S, self._end_if_idle, None)
+        self._watch = self.loop.call_later(REQUEST_TIMEOUT_S, self._end_if_idle, None)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._watch.cancel()
@@ -41,10 +41,10 @@ class _Impatient(H11Protocol):
         if self.cycle is answered_before:
             self.transport.close()
         else:
-            self._watch = self.loop.call_later(REQUEST_PATIENCE_S, self._end_if_idle, answered)
+            self._watch = self.loop.call_later(REQUEST_TIMEOUT_S, self._end_if_idle, answered)
 
 
-class Dashboard(Companion):
+class Dashboard(BackgroundTask):
     """`routers` are served too, behind the same guard and logins."""
 
     period_s = 3600.0
@@ -53,7 +53,7 @@ class Dashboard(Companion):
     def __init__(self, routers: Sequence[APIRouter] = ()) -> None:
         self._routers = routers
 
-    def start(self, hub: Hub) -> None:
+    def start(self, hub: DaemonContext) -> None:
         web = hub.site.web
         family, address = _resolve(web)
         exposed = _is_exposed(address[0])
@@ -66,7 +66,7 @@ class Dashboard(Companion):
         config = uvicorn.Config(
             create_app(hub, exposed=exposed, routers=self._routers),
             loop="asyncio",
-            http=_Impatient,
+            http=IdleTimeoutProtocol,
             ws="none",
             lifespan="off",
             log_config=None,
@@ -74,7 +74,7 @@ class Dashboard(Companion):
             access_log=False,
             server_header=False,
             forwarded_allow_ips=["127.0.0.1", "::1"],
-            limit_concurrency=_MOST_CONNECTIONS,
+            limit_concurrency=_MAX_CONNECTIONS,
             timeout_graceful_shutdown=_STOP_S,
         )
         config.load()

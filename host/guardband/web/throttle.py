@@ -8,7 +8,7 @@ FREE_TRIES = 5
 LONGEST_WAIT_S = 300.0
 
 _MEMORY_S = 3600
-_MOST_KEYS = 50_000
+_MAX_KEYS = 50_000
 
 
 class Throttle:
@@ -22,7 +22,7 @@ class Throttle:
         """How long is still to wait. If 0, the try is counted at once, as a wrong one."""
         with self._lock:
             while self._tries and (
-                len(self._tries) > _MOST_KEYS
+                len(self._tries) > _MAX_KEYS
                 or now_s - next(iter(self._tries.values()))[1] > _MEMORY_S
             ):
                 self._tries.popitem(last=False)

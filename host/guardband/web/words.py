@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
-from guardband.site.durations import DAY_S, YEAR_S
+from guardband.domain.durations import DAY_S, YEAR_S
+from guardband.domain.tolerance import Tolerance
 
 STATES = {
     "main": "Main limit",
@@ -46,45 +47,22 @@ def number(value: float | None, unit: str = "", digits: int = 3) -> str:
     return f"{figure}{_SPACE}{unit}" if unit else figure
 
 
-def reading(value: float | None, unit: str = "", tolerance: dict | None = None) -> str:
-    """With digits enough to show a hundredth of the way to a limit, as at 230.4 V."""
-    nominal = (tolerance or {}).get("nominal", 0)
-    sides = [(tolerance or {}).get(side) or {} for side in ("high", "low")]
-    limits = [side.get("main", side.get("preventive")) for side in sides]
-    span = min((abs(limit - nominal) for limit in limits if limit is not None), default=0)
-    extra = math.floor(math.log10(abs(value) / span)) if value and span else 0
-    return number(value, unit, 3 + min(max(extra, 0), 4))
+def reading(value: float | None, unit: str = "", tolerance: Tolerance | None = None) -> str:
+    if value is None or not tolerance:
+        return number(value, unit)
+    return tolerance.describe_value(value, unit)
 
 
-def limit(tolerance: dict, unit: str = "") -> str:
-    """When it calls for a service."""
-    is_index, max_age_s = tolerance.get("index"), tolerance.get("max_age_s")
-    level = _sides(tolerance, "preventive", "" if is_index else unit)
-    parts = [
-        (level and is_index and f"index {level}") or level,
-        max_age_s and f"{duration(max_age_s)} old",
-    ]
-    return " or ".join(filter(None, parts)) or "the main limit"
+def limit(tolerance: Tolerance, unit: str = "") -> str:
+    return tolerance.describe_limit(unit) or "the main limit"
 
 
-def main_limit(tolerance: dict | None, unit: str = "") -> str:
-    return _sides(tolerance or {}, "main", unit)
+def main_limit(tolerance: Tolerance | None, unit: str = "") -> str:
+    return tolerance.describe_main_limit(unit) if tolerance else ""
 
 
-def _sides(tolerance: dict, kind: str, unit: str) -> str:
-    limits = [(tolerance.get(side) or {}).get(kind) for side in ("low", "high")]
-    return " or ".join(reading(each, unit, tolerance) for each in limits if each is not None)
-
-
-def filtering(tolerance: dict) -> str:
-    smooth, (k, n) = tolerance.get("smooth") or 1, tolerance.get("vote") or (1, 1)
-    parts = [
-        smooth > 1 and f"smoothed over {smooth} readings",
-        n > 1 and f"vote {k} of {n}",
-        any((tolerance.get(side) or {}).get("curve") for side in ("high", "low"))
-        and "tighter with age",
-    ]
-    return ", ".join(str(part) for part in parts if part) or "unfiltered"
+def filtering(tolerance: Tolerance) -> str:
+    return tolerance.describe_filter() or "unfiltered"
 
 
 def rough(estimate: float) -> float:

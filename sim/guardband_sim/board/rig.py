@@ -8,7 +8,7 @@ from guardband_sim.board.virtual import Outputs, VirtualBoard
 
 _PWM_PINS, _CUT_PIN, _POWER_PIN = (2, 3), 4, 15
 _FULL_SCALE_V = 3.3 * 1e6 / (1e6 + 4400)  # the filter's two 2.2 kΩ against the 1 MΩ
-_LEAST_PWM_HZ = 20_000
+_MIN_PWM_HZ = 20_000
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def virtual_rig(folder: Path, node: VirtualBoard, pins: Sequence[int]) -> Iterat
         for source, pin in zip(_PWM_PINS, pins, strict=True):
             duty, hertz = outputs[source]
             # The filter cannot smooth slower pulses, so a sample meets one rail or the other.
-            share = duty if hertz >= _LEAST_PWM_HZ else round(duty)
+            share = duty if hertz >= _MIN_PWM_HZ else round(duty)
             is_cut = source == _PWM_PINS[0] and outputs[_CUT_PIN][0]
             node.set_volts(pin, 0.0 if is_cut else share * _FULL_SCALE_V)
         if outputs[_POWER_PIN][0]:

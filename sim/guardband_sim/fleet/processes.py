@@ -12,7 +12,7 @@ from typing import Any, Self
 from guardband_sim.fleet import RECORD_FILE, FleetError
 from guardband_sim.fleet.interpreter import Interpreter
 
-PATIENCE_S = 120.0
+TIMEOUT_S = 120.0
 
 _FILES_A_NODE = 5  # two pipes, a log, a socket in a broker of this process, and one to spare
 _OTHER_FILES = 256
@@ -50,15 +50,15 @@ class NodeProcess:
             self._process.stdin.write(json.dumps(command, ensure_ascii=False).encode() + b"\n")
             self._process.stdin.flush()
 
-    def answer(self, patience_s: float) -> dict[str, Any]:
+    def answer(self, timeout_s: float) -> dict[str, Any]:
         # In short waits, because on Windows Ctrl-C does not interrupt one.
-        for _ in range(round(patience_s * 4)):
+        for _ in range(round(timeout_s * 4)):
             with suppress(queue.Empty):
                 answer = self._answers.get(timeout=0.25)
                 if answer is None:
                     raise self._error(f"ended with status {self._process.wait()}")
                 return answer
-        raise self._error(f"did not answer within {patience_s:g} s")
+        raise self._error(f"did not answer within {timeout_s:g} s")
 
     def kill(self) -> None:
         """End it as a power cut would."""
@@ -125,7 +125,7 @@ class ProcessFleet:
         self.running.pop(name).kill()
 
     def run(
-        self, steps: int, versions: dict[str, int], wait_s: float = PATIENCE_S
+        self, steps: int, versions: dict[str, int], wait_s: float = TIMEOUT_S
     ) -> dict[str, dict[str, Any]]:
         """Advance every node, and return their statuses.
 
@@ -135,7 +135,7 @@ class ProcessFleet:
         self.step += steps
         for name, node in self.running.items():
             node.tell({"steps": steps, "version": versions.get(name, 0), "wait_s": wait_s})
-        return {name: node.answer(wait_s + PATIENCE_S) for name, node in self.running.items()}
+        return {name: node.answer(wait_s + TIMEOUT_S) for name, node in self.running.items()}
 
     def record(self, name: str) -> list[dict[str, Any]]:
         """Each step that the node has taken, in all its boots, as `Station.take_step` gives it."""

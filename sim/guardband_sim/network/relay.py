@@ -19,7 +19,7 @@ REORDER = "reorder"  # a message is overtaken by later ones
 
 _PUBLISH = 3
 _REMEMBERED_MESSAGES = 200
-_MOST_HELD = 4
+_MAX_HELD = 4
 
 
 class Relay:
@@ -109,7 +109,7 @@ class Relay:
         if fault == DUPLICATE:
             self.bites[DUPLICATE] += 1
             return [packet, packet, self._random.choice(list(past))]
-        if fault == REORDER and len(held) < self._random.randint(1, _MOST_HELD):
+        if fault == REORDER and len(held) < self._random.randint(1, _MAX_HELD):
             held.insert(0, packet)
             return []
         overtaken, held[:] = held[:], []

@@ -1,6 +1,5 @@
 import gc
 
-from guardband_node.core import bands
 from guardband_node.core.channel import Channel
 from guardband_node.core.panel import Panel
 from guardband_node.core.sensing import Sensing
@@ -134,13 +133,6 @@ def test_new_tolerances_keep_the_smoothed_value():
     wider = {"nominal": 1, "high": {"main": 20, "preventive": 5.9}, "smooth": 100}
     panel.apply({"version": 2, "channels": {"a": wider}})
     assert verdicts(panel, 6) == "p"
-
-
-def test_bands():
-    tolerance = {"nominal": 2, "high": {"main": 12}, "low": {"main": 1}}
-    shares = [bands.normalised(value, tolerance) for value in (2, 2.5, 1.5, 11.9, 12, 0)]
-    assert [bands.band(share) for share in shares] == [0, 1, 6, 7, 8, 8]
-    assert bands.normalised(3, {"nominal": 2, "high": {"preventive": 4}}) is None
 
 
 if ON_MICROPYTHON:

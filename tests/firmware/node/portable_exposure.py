@@ -1,6 +1,6 @@
 """What a power cut can lose, and what the node then owns to."""
 
-from guardband_node.backlog import NOTE_PATIENCE_MS
+from guardband_node.backlog import NOTE_TIMEOUT_MS
 from guardband_node.memory import Memory
 from guardband_sim.plant.dice import Dice
 from tests.support.node_rig import Rig
@@ -91,7 +91,7 @@ def test_an_orderly_stop_owns_to_nothing_and_a_damaged_file_to_its_most():
 def test_an_alarm_reaches_flash_in_time_however_slow_the_sampling():
     rig = Rig(channels=[{"name": "x", "period_ms": HOUR_MS}], report_ms=HOUR_MS)
     rig.sensors["x"].value = 9
-    rig.run(NOTE_PATIENCE_MS + 1)
+    rig.run(NOTE_TIMEOUT_MS + 1)
     rig.reboot()
     rig.sync()
     assert [change["verdict"] for change in rig.notes("verdicts")] == ["main"]

@@ -1,4 +1,4 @@
-from tests.benchmarks import bearings, waveform
+from benchmarks import bearings, waveform
 
 
 def test_features_part_a_healthy_bearing_from_a_faulty_one_on_held_out_windows():

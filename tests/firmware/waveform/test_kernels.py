@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from guardband.models import histogram
+from guardband.learning import histogram
 from guardband_node.waveform import kernels
 from guardband_node.waveform.features import Moments, Template
 from tests.support import micropython

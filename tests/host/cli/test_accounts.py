@@ -1,6 +1,6 @@
 import io
 
-from guardband.service import accounts
+from guardband.security import accounts
 from guardband.store import Store
 
 

@@ -8,12 +8,12 @@ import pytest
 import sqlalchemy as sa
 import tomlkit
 
-from guardband.service.daemon.runner import Daemon
-from guardband.service.ingest import Ingest
-from guardband.service.tuning.companion import Tuning
-from guardband.site import load_site
+from guardband.config import load_site
+from guardband.daemon.runner import Daemon
+from guardband.ingest import Ingest
 from guardband.store import Store, readings
 from guardband.store.tables import every_table
+from guardband.tuning.task import Tuning
 from tests.support.brokers import Client
 from tests.support.messages import EPOCH_MS, report, state, stored, up
 from tests.support.waiting import until
@@ -109,7 +109,7 @@ def test_a_site_moves_to_postgresql_and_back_whole(cli, backup, tmp_path, postgr
 def test_a_restored_host_gets_ahead_of_nodes_on_newer_versions(cli, backup, tmp_path):
     site_file = tmp_path / "guardband.toml"
     assert cli("restore", backup, "--site", site_file).code == 0
-    daemon = Daemon(load_site(site_file), companions=[Tuning()])
+    daemon = Daemon(load_site(site_file), tasks=[Tuning()])
     with daemon, Client(daemon.broker_port, "guardband/pump/down/desired") as node:
 
         def wanted():

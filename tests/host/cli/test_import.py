@@ -3,10 +3,10 @@ import tomllib
 import pytest
 import sqlalchemy as sa
 
-from guardband.service.tuning.seeding import OWN
-from guardband.site import load_site
+from guardband.config import load_site
 from guardband.store import Store, evidence, nodes, readings, records
 from guardband.store.tables import readings as tables
+from guardband.tuning.seeding import OWN
 
 DATED = (
     "machine,time,rms\n"

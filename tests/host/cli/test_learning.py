@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from guardband.cli.learning.words import figure
-from guardband.models.learning import Life
+from guardband.learning import Life
+from guardband.report.words import figure
 from tests.support.fleets import Process
 from tests.support.odd_fleets import SHAPES
 from tests.support.regime_fleets import Switching

@@ -12,7 +12,7 @@ from guardband import plan
 from guardband.cli.main import build_app
 from guardband.cli.plan import parts, work
 from guardband.errors import UserError
-from guardband.history.answers import flag
+from guardband.history.parsing.answers import flag
 from tests.support.needs import REPOSITORY, public_data
 from tests.support.plans import CALLS, TABLES, words, write_tables
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tomlkit
 
-from guardband.service.ingest import Ingest
+from guardband.ingest import Ingest
 from guardband.store import Store
 from tests.support.messages import up
 from tests.support.plant import Plant, site_tables

@@ -1,6 +1,6 @@
 import pytest
 
-from guardband.history.answers import Answers
+from guardband.history.parsing.answers import Answers
 from guardband.history.series import open_series
 
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.answers import Answers
+from guardband.history.parsing.answers import Answers
 from guardband.history.table import read_table
 from guardband.history.units import read_history
 

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.answers import Ambiguous
+from guardband.history.parsing.answers import Ambiguous
 
 HEAD = "pump,time,level\n"
 BODY = "".join(f"{p},2024-03-{d} 08:00:00,{d}.5\n" for p in "AB" for d in (13, 14, 15))

@@ -1,7 +1,7 @@
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.answers import Ambiguous, Answers
+from guardband.history.parsing.answers import Ambiguous, Answers
 from guardband.history.table import read_table
 
 

@@ -12,9 +12,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from guardband.errors import UserError
-from guardband.history.answers import Ambiguous
+from guardband.history.parsing.answers import Ambiguous
+from guardband.history.parsing.text import read_json
 from guardband.history.table import read_table
-from guardband.history.text import read_json
 from guardband.history.units import read_history
 
 with_files = settings(suppress_health_check=list(HealthCheck), max_examples=150)
@@ -64,8 +64,8 @@ def test_a_file_is_read_rightly_or_asked_about(
 
 @pytest.mark.parametrize("seed", range(5))
 def test_sorting_on_disk_agrees_with_sorting_in_memory(read, monkeypatch, seed):
-    monkeypatch.setattr("guardband.history.spool.RECORDS_IN_MEMORY", 50)
-    monkeypatch.setattr("guardband.history.grid._BLOCK_CELLS", 60)
+    monkeypatch.setattr("guardband.history.parsing.spool.RECORDS_IN_MEMORY", 50)
+    monkeypatch.setattr("guardband.history.parsing.grid._BLOCK_CELLS", 60)
     chance = random.Random(seed)
     rows = [(chance.choice("ABC"), chance.randrange(600), n) for n in range(600)]
     rows += rows[:1] * 100

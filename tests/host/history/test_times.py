@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.answers import Ambiguous
+from guardband.history.parsing.answers import Ambiguous
 
 
 @pytest.fixture
@@ -90,7 +90,7 @@ def test_day_and_month_are_never_guessed(times):
 
 
 def test_the_last_row_can_settle_the_order(times, monkeypatch):
-    monkeypatch.setattr("guardband.history.grid._BLOCK_CELLS", 40)
+    monkeypatch.setattr("guardband.history.parsing.grid._BLOCK_CELLS", 40)
     cells = [f"01/02/2024 10:{minute:02}" for minute in range(60)]
     assert times([*cells, "13/02/2024"])[0] == "2024-02-01T10:00:00"
     assert times([*cells, "01/13/2024"])[0] == "2024-01-02T10:00:00"

@@ -1,7 +1,7 @@
 import pytest
 import tomlkit
 
-from guardband.site import load_site
+from guardband.config import load_site
 from guardband.store import Store
 from tests.support.inboxes import Webhook
 

@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from guardband.cli.learning.fleet import Fleet
+from guardband.history.dataset import HistoryDataset
 from guardband.history.units import read_history
-from guardband.service import records
-from guardband.service.export import export
-from guardband.service.export.cells import text
-from guardband.service.records import Details
+from guardband.integrations.export import export
+from guardband.integrations.export.cells import text
+from guardband.records import work_log
+from guardband.records.work_log import Details
 from guardband.store import Store, nodes, pages, readings
 from tests.support import plant as wearing
 from tests.support.brokers import Client
@@ -47,7 +47,7 @@ def test_each_log_comes_whole_across_pages(tmp_path, store, monkeypatch):
     plant.look()
     for note in ("one", 'Öl, "zwei"\nlines', "=1+1"):  # all at one millisecond
         details = Details("false_alarm", note=note)
-        records.record(plant.site, store, "pump", details, "@ada", plant.now_ms)
+        work_log.record(plant.site, store, "pump", details, "@ada", plant.now_ms)
 
     assert column(exported(plant, "readings", "pump/heat"), "value") == ["1.0", "5.5", "7.5"]
     assert len(exported(plant, "readings")) == len(exported(plant, "readings", "bearing")) == 10
@@ -134,7 +134,7 @@ def test_readings_feed_a_backtest_life_by_life(cli, site_file, file_store, tmp_p
     assert cli("export", "readings", "bearing", "--output", path).code == 0
     lives = column(rows_of(path.read_bytes()), "life")
     assert lives == [f"pump-1/vibration life {1 + at // 30}" for at in range(302)]
-    read = Fleet.of(read_history(path, unit="life")).lives()
+    read = HistoryDataset.of(read_history(path, unit="life")).lives()
     assert [life.ending for life in read] == ["failed"] * 8 + ["serviced"] * 2 + ["running"]
     costs = ("--preventive-cost", 1, "--failure-cost", 10, "--folds", 2, "--json")
     result = cli("backtest", path, "--unit", "life", *costs).json

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from jinja2 import StrictUndefined, Template
 
-from guardband.service.daemon.runner import Daemon
-from guardband.service.home_assistant import messages
-from guardband.service.home_assistant.companion import HomeAssistant
-from guardband.site import build_site
+from guardband.config import build_site
+from guardband.daemon.runner import Daemon
+from guardband.integrations.home_assistant import messages
+from guardband.integrations.home_assistant.task import HomeAssistant
 from tests.support.brokers import BROKERS, Client, Mosquitto, broker_table
 from tests.support.dashboard import Plant, pump_site
 from tests.support.messages import report
@@ -60,7 +60,7 @@ def state_of(entity, document):
 def running(site, refresh_s=0.1):
     plant, companion = Plant(site), HomeAssistant()
     companion.period_s, companion.settle_s, companion.refresh_s = 0.02, 0.05, refresh_s
-    with Daemon(site, companions=[companion], clock=lambda: plant.now_ms) as plant.daemon:
+    with Daemon(site, tasks=[companion], clock=lambda: plant.now_ms) as plant.daemon:
         plant.use(plant.daemon.store)
         yield plant.start()
 

@@ -1,7 +1,7 @@
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from guardband.service.status import ChannelStatus
+from guardband.status import ChannelStatus
 from guardband.store import counters
 from tests.support.dashboard import pump_site, serving
 from tests.support.inboxes import SECRET

@@ -5,16 +5,16 @@ from itertools import pairwise
 
 import pytest
 
+from guardband.alarms import actions
+from guardband.config.integrations import Target
+from guardband.daemon.runner import Daemon
+from guardband.domain.user_text import By
 from guardband.errors import UserError
-from guardband.service.alarms import actions
-from guardband.service.daemon.runner import Daemon
-from guardband.service.notifications import sending
-from guardband.service.notifications.companion import Notifier
-from guardband.service.notifications.courier import Courier
-from guardband.service.notifications.news import Notice
-from guardband.service.notifications.standing import standings
-from guardband.service.tuning.actions import By
-from guardband.site.integrations import Target
+from guardband.integrations.notifications import sending
+from guardband.integrations.notifications.news import Notice
+from guardband.integrations.notifications.sender import NotificationSender
+from guardband.integrations.notifications.status import target_statuses
+from guardband.integrations.notifications.task import Notifier
 from guardband.store import Store, Unavailable, notifications, tolerances
 from tests.support.brokers import Mosquitto
 from tests.support.dashboard import Plant, pump_site
@@ -33,7 +33,7 @@ class Told(Plant):
         super().__init__(site, store)
         with store.write() as connection:
             notifications.enrol(connection, site.notify)
-        self.courier = Courier("crew", store)
+        self.courier = NotificationSender("crew", store)
         self.start()
 
     def run(self, seconds, step_s=5):
@@ -164,16 +164,16 @@ def test_retries_back_off_and_outlast_a_restart(tmp_path, file_store, hook, log)
         plant.run(5)
         tried_s += [second] * (hook.asked - len(tried_s))
     assert [b - a for a, b in pairwise(tried_s)] == [10, 20, 40, 80, 160, 300, 300]
-    [standing] = standings(plant.site, file_store)
+    [standing] = target_statuses(plant.site, file_store)
     assert (standing.waiting, standing.error) == (1, "it answered with HTTP status 503")
     assert log.getvalue().count("Cannot notify crew") == 1
 
     hook.status = 200
     with Store.open(file_store.url) as reopened:
-        plant.courier = Courier("crew", reopened)
+        plant.courier = NotificationSender("crew", reopened)
         plant.run(900, step_s=60)
     assert len(hook.taken) == 1
-    assert standings(plant.site, file_store)[0].error is None
+    assert target_statuses(plant.site, file_store)[0].error is None
     assert SECRET not in log.getvalue() + repr(plant.site) + plant.site.model_dump_json()
     assert not any(
         SECRET.encode() in each.read_bytes() for each in tmp_path.glob("*.db*") if each.is_file()
@@ -184,8 +184,8 @@ def test_a_database_fault_after_sending_does_not_send_again(tmp_path, file_store
     plant = Told(tmp_path, file_store, hook.url)
     plant.report(vibration="main")
     plant.look()
-    with Store.open(file_store.url, patience_s=0.01) as impatient:
-        plant.courier = Courier("crew", impatient)
+    with Store.open(file_store.url, timeout_s=0.01) as impatient:
+        plant.courier = NotificationSender("crew", impatient)
         with file_store.write(), pytest.raises(Unavailable):
             plant.run(60)
         plant.run(120)
@@ -201,9 +201,7 @@ def test_a_target_that_hangs_holds_up_no_other(tmp_path, hook):
         stuck.open.clear()
         urls = {"a": stuck.url, "b": f"json://127.0.0.1:{free_port()}/", "c": "?", "d": hook.url}
         plant = Plant(pump_site(tmp_path, notify={k: {"url": url} for k, url in urls.items()}))
-        with Daemon(
-            plant.site, companions=[quick_notifier()], clock=lambda: plant.now_ms
-        ) as daemon:
+        with Daemon(plant.site, tasks=[quick_notifier()], clock=lambda: plant.now_ms) as daemon:
             plant.use(daemon.store)
             for count, channel in enumerate(("vibration", "heat"), 1):
                 plant.start().report(**{channel: "main"})
@@ -219,16 +217,16 @@ def test_two_daemons_send_it_once(tmp_path, postgres_url, hook):
         tables = {"broker": broker.table | {"share_group": "g"}, "notify": {"c": {"url": hook.url}}}
         plant = Plant(pump_site(tmp_path, postgres_url, **tables))
         for _ in range(2):
-            daemon = Daemon(plant.site, companions=[quick_notifier()], clock=lambda: plant.now_ms)
+            daemon = Daemon(plant.site, tasks=[quick_notifier()], clock=lambda: plant.now_ms)
             plant.use(stack.enter_context(daemon).store)
         plant.start().report(vibration="main")
         plant.look()
         advance_until(plant, lambda: hook.asked)
-        other = Courier("c", plant.store)
+        other = NotificationSender("c", plant.store)
         for later_s in (0, 60, 120):  # while the first message is still on its way
             other.attempt(plant.site, plant.now_ms + 1000 * later_s)
         hook.open.set()
-        until(lambda: standings(plant.site, plant.store)[0].sent)
+        until(lambda: target_statuses(plant.site, plant.store)[0].sent)
         other.attempt(plant.site, plant.now_ms + 600_000)
     assert hook.asked == 1
 
@@ -239,12 +237,12 @@ def test_a_daemon_with_other_targets_loses_no_news(tmp_path, postgres_url, hook)
         plant.report(vibration="main")
         plant.look()
         other = pump_site(tmp_path, postgres_url, broker=broker.table | {"share_group": "g"})
-        with Daemon(other, companions=[Notifier()]):
+        with Daemon(other, tasks=[Notifier()]):
             plant.run(10)
-        [standing] = standings(plant.site, store)
+        [standing] = target_statuses(plant.site, store)
         with store.write() as connection:  # a note that comes late
             notifications.put(connection, notifications.Progress("crew", 0))
-        assert standings(plant.site, store) == [standing]
+        assert target_statuses(plant.site, store) == [standing]
     assert (standing.sent, len(hook.taken)) == (1, 1)
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from guardband.cli.node.rehearsal import rehearsal_site
 from guardband.cli.node.virtual import wired_board
 from guardband.provision.flashing import flash_node
+from guardband.provision.sandbox import rehearsal_site
 
 WITHOUT_CLASSES = """
 version = 1

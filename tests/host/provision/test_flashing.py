@@ -10,15 +10,16 @@ import tomllib
 
 import pytest
 
+from guardband.config import load_site
+from guardband.daemon.runner import Daemon
+from guardband.domain.user_text import By
 from guardband.errors import UserError
 from guardband.provision import bundle, first_report, install
 from guardband.provision.install import mirror
 from guardband.provision.ports import Port
 from guardband.provision.remote import Remote
-from guardband.service.daemon.runner import Daemon
-from guardband.service.tuning.actions import By, Edit, override
-from guardband.site import load_site
 from guardband.store import nodes
+from guardband.tuning.actions import Edit, override
 from guardband_sim.fleet.interpreter import CPYTHON
 from tests.support.boards import plug_in, virtual_board, write_site
 from tests.support.brokers import Mosquitto

@@ -9,11 +9,11 @@ from contextlib import closing
 
 import pytest
 
+from guardband.config import load_site
+from guardband.daemon.port_loans import borrow
 from guardband.provision import monitor
 from guardband.provision.ports import Port
 from guardband.provision.serving import served
-from guardband.service.daemon.port_loans import borrow
-from guardband.site import load_site
 from guardband.store import Store
 from tests.support.boards import write_site
 from tests.support.waiting import until
@@ -70,7 +70,7 @@ def test_calibrating_a_board_that_is_not_the_node_is_refused(cli, board, site_fi
 
 
 def test_two_commands_do_not_share_a_port(cli, board, site_file, monkeypatch):
-    monkeypatch.setattr("guardband.service.daemon.port_loans._PATIENCE_S", 0.2)
+    monkeypatch.setattr("guardband.daemon.port_loans._TIMEOUT_S", 0.2)
     with Store.open(load_site(site_file).database_url) as store, borrow(store, board.port):
         outcome = cli("node", "monitor", "--console", "--site", site_file)
     assert "another guardband command is using" in outcome.err

@@ -14,7 +14,7 @@ def add(store, at_ms, values):
 
 @pytest.mark.parametrize("most_scanned", [60_000, 500])
 def test_every_spike_dip_and_gap_survives(store, monkeypatch, most_scanned):
-    monkeypatch.setattr(trend, "MOST_READINGS_SCANNED", most_scanned)
+    monkeypatch.setattr(trend, "MAX_READINGS_SCANNED", most_scanned)
     at_ms = START_MS + np.arange(20 * DAY_MS, step=HOUR_MS // 12)
     at_ms = at_ms[(at_ms < START_MS + 8 * DAY_MS) | (at_ms >= START_MS + 10 * DAY_MS)]
     values = np.random.default_rng(0).normal(size=len(at_ms))

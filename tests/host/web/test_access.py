@@ -11,9 +11,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from guardband.daemon.runner import unix_ms
 from guardband.errors import UserError
-from guardband.service import accounts
-from guardband.service.daemon.runner import unix_ms
+from guardband.security import accounts
 from guardband.store import Store
 from guardband.web import server
 from guardband.web.throttle import FREE_TRIES, LONGEST_WAIT_S, Throttle

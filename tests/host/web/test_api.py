@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 
-from guardband.service.planning import schedules
+from guardband.planning.site import schedules
 from guardband.store.tables import every_table
 from guardband_protocol import topics
 from tests.support.brokers import Client

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from guardband.service import accounts
+from guardband.security import accounts
 from guardband.web.words import segment
 from tests.support.browser import PHONE, chromium, give_name, visiting
 from tests.support.dashboard import pump_site, serving

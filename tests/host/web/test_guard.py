@@ -60,7 +60,7 @@ def test_brackets_in_a_note_are_not_nesting(plant):
 
 
 def test_a_body_that_never_comes_is_given_up(alarmed, monkeypatch):
-    monkeypatch.setattr(guard, "BODY_PATIENCE_S", 0.05)
+    monkeypatch.setattr(guard, "BODY_TIMEOUT_S", 0.05)
     with socket.create_connection(("127.0.0.1", alarmed.web.base_url.port), 60) as client:
         client.sendall(
             b"POST /api/v1/records HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n"
@@ -72,7 +72,7 @@ def test_a_body_that_never_comes_is_given_up(alarmed, monkeypatch):
     "sent", [b"", b"GET / HT", b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n"]
 )
 def test_a_request_that_never_comes_is_given_up(alarmed, monkeypatch, sent):
-    monkeypatch.setattr(server, "REQUEST_PATIENCE_S", 0.5)
+    monkeypatch.setattr(server, "REQUEST_TIMEOUT_S", 0.5)
     with socket.create_connection(("127.0.0.1", alarmed.web.base_url.port), 60) as client:
         client.sendall(sent)
         with suppress(ConnectionError):

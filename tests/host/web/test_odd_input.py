@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from guardband.service import accounts
+from guardband.security import accounts
 from guardband.web import api, metrics, pages
 from tests.support.dashboard import pump_site, serving
 

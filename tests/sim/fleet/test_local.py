@@ -1,4 +1,4 @@
-from guardband.service.records import Details, record
+from guardband.records.work_log import Details, record
 from tests.support.loop import CHANNEL, local_course, small_scenario
 from tests.support.messages import stored
 

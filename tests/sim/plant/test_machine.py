@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from guardband.demo.oracle import draw_lives
 from guardband_sim.plant.converter import Converter
 from guardband_sim.plant.crew import Crew
 from guardband_sim.plant.dice import Dice
 from guardband_sim.plant.machine import Machine
 from guardband_sim.plant.wear import Chain
-from guardband_sim.truth import draw_lives
 from tests.sim.machines import WEAR, machine
 
 

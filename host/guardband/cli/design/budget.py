@@ -11,7 +11,7 @@ from guardband.cli.output import JsonFlag, print_json, print_table
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
-    from guardband.models.budget import ClassCurve
+    from guardband.design.budget import ClassCurve
 
 _MAX_CLASSES = 30
 _MAX_MACHINES = 1_000_000
@@ -33,7 +33,7 @@ def budget(
     as_json: JsonFlag = False,
 ) -> None:
     """Which limits most probably keep a period's cost within a budget?"""
-    from guardband.models.budget import plan_limits
+    from guardband.design.budget import plan_limits
 
     if len(classes) > _MAX_CLASSES:
         raise UserError(f"a budget may cover at most {_MAX_CLASSES} classes")
@@ -65,9 +65,9 @@ def budget(
 def _read_class(argument: str) -> tuple["ClassCurve", float]:
     import numpy as np
 
-    from guardband.history.text import read_text
-    from guardband.models.budget import ClassCurve
-    from guardband.policy_file import parse_policy
+    from guardband.config.policy_file import parse_policy
+    from guardband.design.budget import ClassCurve
+    from guardband.history.parsing.text import read_text
 
     name, marked, count = argument.rpartition("=")
     if not marked or Path(argument).exists():
@@ -78,7 +78,7 @@ def _read_class(argument: str) -> tuple["ClassCurve", float]:
     curve, goal = policy.curve, policy.goal
     if curve is None or len(curve.limits) < 2:
         raise UserError(f"{name} has no curve of cost against limit: its history was too short")
-    order = np.argsort(np.abs(np.array(curve.limits) - policy.tolerance["nominal"]))
+    order = np.argsort(np.abs(np.array(curve.limits) - policy.typed_tolerance.nominal))
     limits, rate, low, high, risk = np.array(
         [
             curve.limits,

@@ -19,8 +19,8 @@ from guardband.cli.output import JsonFlag, print_json, print_table
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
+    from guardband.design.drift import Drift
     from guardband.history.units import History
-    from guardband.models.drift import Drift
 
 _EVEN_STEP_SLACK = 0.25
 _MAX_FACTOR = 3
@@ -48,8 +48,8 @@ def drift(
     as_json: JsonFlag = False,
 ) -> None:
     """How far may a setting drift before it is reset, and how often should it be checked?"""
+    from guardband.design import drift as model
     from guardband.history.units import read_history
-    from guardband.models import drift as model
 
     step = None
     if history and target is not None and not factor and not noise:
@@ -94,7 +94,7 @@ def _fitted(history: "History", target: float) -> tuple["Drift", float]:
     """The drift and the length of its step. Runs are cut wherever a step is uneven."""
     import numpy as np
 
-    from guardband.models.drift import fit
+    from guardband.design.drift import fit
 
     if len(history.value_names) != 1:
         raise UserError("--value must name one column")

@@ -25,7 +25,8 @@ def sensor(
     as_json: JsonFlag = False,
 ) -> None:
     """How precise must the sensor be, or what do this one's errors risk?"""
-    from guardband.models import precision, voting
+    from guardband.design import precision
+    from guardband.learning import voting
 
     if low is None and high is None:
         raise UserError("give --low, --high or both")

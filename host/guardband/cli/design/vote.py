@@ -26,7 +26,7 @@ def vote(
     as_json: JsonFlag = False,
 ) -> None:
     """How many bad readings, of how many, should raise an alarm?"""
-    from guardband.models import voting
+    from guardband.learning import voting
 
     aim = voting.Aim(false_alarm_cost, miss_cost, max_false_alarm, max_miss)
     votes: list[dict[str, Any]] = []

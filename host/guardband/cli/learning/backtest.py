@@ -16,7 +16,7 @@ from guardband.cli.history_options import (
 )
 from guardband.cli.learning import options
 from guardband.cli.output import JsonFlag, print_json, print_table, printable, progress_bars
-from guardband.history.answers import Answers
+from guardband.history.parsing.answers import Answers
 
 
 @reads_files
@@ -52,17 +52,17 @@ def backtest(
     answers: Answers,
 ) -> None:
     """Show what Guardband would have cost on a history, beside other strategies."""
-    from guardband.cli.learning.fleet import Fleet
-    from guardband.cli.learning.summary import Summary
+    from guardband import learning
+    from guardband.history.dataset import HistoryDataset
     from guardband.history.units import read_history
-    from guardband.models import learning
+    from guardband.report.summary import Summary
 
     options.check_output(report, path)
     with progress_bars() as bar:
         columns = {"unit": unit, "time": time, "value": value, "regime": regime}
         history = read_history(path, **columns, answers=answers, progress=bar("Reading"))
         history_options.report(history.remarks)
-        fleet = Fleet.of(history, time_unit)
+        fleet = HistoryDataset.of(history, time_unit)
         lead = fleet.duration(lead_time, "--lead-time")
         costs = learning.Goal(preventive_cost, failure_cost, lead, max_failure_probability, nominal)
         lives, goal = fleet.study(costs, main_limit, falling, ends_in_failure)
@@ -73,7 +73,7 @@ def backtest(
         result = learning.backtest(lives, goal, folds, service, repair, bar("Testing"))
     summary = Summary(result, fleet)
     if report:
-        from guardband.cli.learning.report import render
+        from guardband.report import render
 
         report.write_text(render(summary, lives, path.name), encoding="utf-8")
     if as_json:

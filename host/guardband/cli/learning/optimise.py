@@ -14,7 +14,7 @@ from guardband.cli.history_options import (
 )
 from guardband.cli.learning import options
 from guardband.cli.output import JsonFlag, print_json, print_table, printable, progress_bars
-from guardband.history.answers import Answers
+from guardband.history.parsing.answers import Answers
 
 
 @reads_files
@@ -39,18 +39,18 @@ def optimise(
     answers: Answers,
 ) -> None:
     """Learn the cheapest safe preventive limit from a history."""
-    from guardband.cli.learning import words
-    from guardband.cli.learning.fleet import Fleet
+    from guardband.config.policy_file import format_policy, policy_document
+    from guardband.history.dataset import HistoryDataset
     from guardband.history.units import read_history
-    from guardband.models.learning import Goal, learn
-    from guardband.policy_file import format_policy, policy_document
+    from guardband.learning import Goal, learn
+    from guardband.report import words
 
     options.check_output(out, path)
     with progress_bars() as bar:
         columns = {"unit": unit, "time": time, "value": value, "regime": regime}
         history = read_history(path, **columns, answers=answers, progress=bar("Reading"))
         report(history.remarks)
-        fleet = Fleet.of(history, time_unit)
+        fleet = HistoryDataset.of(history, time_unit)
         lead = fleet.duration(lead_time, "--lead-time")
         costs = Goal(preventive_cost, failure_cost, lead, max_failure_probability, nominal)
         policy = learn(*fleet.study(costs, main_limit, falling, ends_in_failure), bar("Learning"))

@@ -14,7 +14,7 @@ from guardband.cli.history_options import (
 )
 from guardband.cli.learning.options import option
 from guardband.cli.output import JsonFlag, print_json, print_table, progress_bars
-from guardband.history.answers import Answers
+from guardband.history.parsing.answers import Answers
 
 
 @reads_files
@@ -38,12 +38,12 @@ def replay(
     answers: Answers,
 ) -> None:
     """Run a history through a node's decision core, and say when it calls for service."""
-    from guardband.cli.learning.fleet import Fleet
-    from guardband.cli.learning.matching import forecast, lives_for, parse_time
-    from guardband.history.text import read_text
+    from guardband import learning
+    from guardband.config.policy_file import parse_policy
+    from guardband.history.dataset import HistoryDataset
+    from guardband.history.matching import forecast, lives_for, parse_time
+    from guardband.history.parsing.text import read_text
     from guardband.history.units import read_history
-    from guardband.models import learning
-    from guardband.policy_file import parse_policy
 
     policy = parse_policy(read_text(policy_path), str(policy_path))
     units: list[dict[str, Any]] = []
@@ -51,7 +51,7 @@ def replay(
         columns = {"unit": unit, "time": time, "value": value, "regime": regime}
         history = read_history(path, **columns, answers=answers, progress=bar("Reading"))
         report(history.remarks)
-        fleet = Fleet.of(history)
+        fleet = HistoryDataset.of(history)
         horizon = None if fails_before is None else parse_time(fails_before, history.clock)
         lives, progress = lives_for(policy, fleet), bar("Replaying")
         for at, life in enumerate(lives):
@@ -67,7 +67,7 @@ def replay(
 
 
 def _print(units: list[dict[str, Any]], time_name: str, fails_before: str | None) -> None:
-    from guardband.cli.learning.words import figure, percent, time_unit
+    from guardband.report.words import figure, percent, time_unit
 
     headings = ["Unit", "Calls for service at"]
     rows = [[u["unit"], "never" if u["service_at"] is None else u["service_at"]] for u in units]

@@ -11,10 +11,10 @@ from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
+    from guardband.config import Site
+    from guardband.config.nodes import Calibration
     from guardband.provision.calibration import Point
     from guardband.provision.ports import Port
-    from guardband.site import Site
-    from guardband.site.nodes import Calibration
 
 
 def calibrate(
@@ -61,7 +61,7 @@ def calibrate(
 
 
 def _channel(site: "Site", target: str) -> tuple[str, str]:
-    from guardband.site.values import suggest
+    from guardband.config.values import suggest
 
     given, slash, channel = target.partition("/")
     name = node_name(site, given)

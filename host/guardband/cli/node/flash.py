@@ -48,7 +48,7 @@ def flash(
         raise UserError("--virtual makes its own board, so it takes no --port or --image")
     with ExitStack() as stack:
         if virtual:
-            from guardband.cli.node.rehearsal import rehearsal_site
+            from guardband.provision.sandbox import rehearsal_site
 
             site, store = stack.enter_context(rehearsal_site(site_file))
         else:

@@ -10,8 +10,8 @@ import typer
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
+    from guardband.config import Site
     from guardband.provision.ports import Port
-    from guardband.site import Site
     from guardband.store import Store
 
 NodeArgument = Annotated[
@@ -29,7 +29,7 @@ PortOption = Annotated[
 
 
 def node_name(site: "Site", given: str | None) -> str:
-    from guardband.site.values import suggest
+    from guardband.config.values import suggest
 
     if given is None and len(site.nodes) == 1:
         return next(iter(site.nodes))

@@ -17,7 +17,7 @@ from guardband.cli.site_options import DEFAULT_SITE, SiteOption
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
-    from guardband.site import Site
+    from guardband.config import Site
     from guardband_sim.board.virtual import VirtualBoard
 
 _HOW = "Type `CHANNEL VALUE`, `CHANNEL cut`, `off` or `on`. Ctrl-C ends it."
@@ -34,7 +34,7 @@ def virtual(
     site_file: SiteOption = DEFAULT_SITE,
 ) -> None:
     """Run a bare virtual board with a node's sensors, and print its port."""
-    from guardband.site import load_site
+    from guardband.config import load_site
 
     site = load_site(site_file)
     name = node_name(site, node)

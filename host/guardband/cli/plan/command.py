@@ -14,7 +14,7 @@ import typer
 from guardband.cli.history_options import reads_files
 from guardband.cli.output import JsonFlag
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption
-from guardband.history.answers import flag
+from guardband.history.parsing.answers import flag
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Command:
 
     def for_typer(self) -> Callable[..., None]:
         def run(**given: Any) -> None:
-            from guardband.cli.plan.asking import ask
+            from guardband.cli.plan.dispatch import ask
 
             ask(self, given)
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from guardband.cli.site_options import now_ms, open_site
-from guardband.plan.inputs import distinct, require
+from guardband.planning.questions.inputs import distinct, require
 
 if TYPE_CHECKING:
-    from guardband.service.planning.evidence import Inputs
-    from guardband.site import Site
+    from guardband.config import Site
+    from guardband.planning.site.evidence import Inputs
     from guardband.store import Store
 
 # The site is asked only if none of these is given, so that its hours never mix with other units.
@@ -40,7 +40,7 @@ def fill_in(
 
 
 def _of_class(model: str, given: dict[str, Any], site: "Site", store: "Store") -> "Inputs":
-    from guardband.service.planning import evidence
+    from guardband.planning.site import evidence
 
     name = given.pop("class_name")
     if model == "next_test":
@@ -59,7 +59,7 @@ def _of_class(model: str, given: dict[str, Any], site: "Site", store: "Store") -
 
 
 def _of_site(model: str, given: dict[str, Any], site: "Site", store: "Store") -> "Inputs":
-    from guardband.service.planning import workload
+    from guardband.planning.site import workload
 
     if model == "chain_availability":
         require("items" not in given, "give `items` or `asset`, not both")

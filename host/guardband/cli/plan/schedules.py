@@ -19,8 +19,8 @@ from guardband.cli.site_options import (
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
+    from guardband.config import Site
     from guardband.plan import Answer
-    from guardband.site import Site
 
 ScheduleNumber = Annotated[int, typer.Argument(metavar="SCHEDULE", help="As `jobs` lists it.")]
 
@@ -32,7 +32,7 @@ class Acceptance:
     unit_s: float
 
     def apply(self, answer: "Answer", site_file: Path) -> "Answer":
-        from guardband.service.planning import schedules
+        from guardband.planning.site import schedules
 
         number, note = None, "There is no schedule to accept."
         if answer.applies:
@@ -52,7 +52,7 @@ def acceptance(given: dict[str, Any]) -> Acceptance | None:
         if task is not None or unit is not None:
             raise UserError("`task` and `time_unit` go with `accept`", field="accept")
         return None
-    from guardband.site.durations import parse_duration
+    from guardband.domain.durations import parse_duration
 
     if unit is None and "class_name" not in given:
         raise UserError("`accept` needs `time_unit`, such as h or d", field="time_unit")
@@ -65,7 +65,7 @@ def acceptance(given: dict[str, Any]) -> Acceptance | None:
 
 def jobs(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> None:
     """List the next job of each accepted schedule."""
-    from guardband.service.planning import schedules
+    from guardband.planning.site import schedules
 
     with open_site(site_file) as (site, store):
         found = schedules.jobs(store, now_ms())
@@ -90,7 +90,7 @@ def done(
     as_json: JsonFlag = False,
 ) -> None:
     """Mark a schedule's next job done."""
-    from guardband.service.planning import schedules
+    from guardband.planning.site import schedules
 
     with open_site(site_file) as (site, store):
         following = schedules.mark_done(store, schedule, author_of(author), now_ms(), fault=fault)
@@ -104,7 +104,7 @@ def done(
 
 def stop(schedule: ScheduleNumber, site_file: SiteOption = DEFAULT_SITE) -> None:
     """Take a schedule off the work list."""
-    from guardband.service.planning import schedules
+    from guardband.planning.site import schedules
 
     with open_site(site_file) as (_, store):
         schedules.stop(store, schedule, now_ms())
@@ -116,7 +116,7 @@ def calendar(
     site_file: SiteOption = DEFAULT_SITE,
 ) -> None:
     """Export the coming jobs, for a calendar program."""
-    from guardband.service.planning.calendar import calendar_file
+    from guardband.planning.site.calendar import calendar_file
 
     if out.suffix.lower() != ".ics":
         raise UserError("the calendar's name must end in .ics")

@@ -2,10 +2,10 @@
 
 import typer
 
-from guardband.cli.tolerances import changing, loading, looking
+from guardband.cli.tolerances import edit, loading, show
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="See, set, approve and roll back tolerances.")
-for part in (looking, changing, loading):
+for part in (show, edit, loading):
     group.add_typer(part.app)
 app.add_typer(group, name="tolerances")

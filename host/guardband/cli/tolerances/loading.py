@@ -10,10 +10,10 @@ from guardband.cli.output import JsonFlag, warn
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, open_site
 from guardband.cli.tolerances.shared import Reason, Target, by, print_change
 from guardband.errors import UserError
-from guardband.history.answers import Answers
+from guardband.history.parsing.answers import Answers
 
 if TYPE_CHECKING:
-    from guardband.history.numbers import Floats
+    from guardband.domain.reading import Floats
 
 app = typer.Typer()
 
@@ -28,9 +28,9 @@ def policy(
     as_json: JsonFlag = False,
 ) -> None:
     """Put a policy file on a class."""
-    from guardband.history.text import read_text
-    from guardband.policy_file import parse_policy
-    from guardband.service.tuning import actions
+    from guardband.config.policy_file import parse_policy
+    from guardband.history.parsing.text import read_text
+    from guardband.tuning import actions
 
     learned = parse_policy(read_text(path), str(path))
     with open_site(site_file) as (site, store):
@@ -57,7 +57,7 @@ def template(
     as_json: JsonFlag = False,
 ) -> None:
     """Train a waveform histogram template on two recordings, and send it to the nodes."""
-    from guardband.service.tuning import actions
+    from guardband.tuning import actions
 
     recordings = _samples(healthy, value, answers), _samples(faulty, value, answers)
     with open_site(site_file) as (site, store):

@@ -9,8 +9,8 @@ from guardband.cli.output import print_json, printable
 from guardband.cli.site_options import author_of, now_ms
 
 if TYPE_CHECKING:
-    from guardband.service.tuning.actions import By
-    from guardband.site import Site
+    from guardband.config import Site
+    from guardband.domain.user_text import By
     from guardband.store.tolerances import Change
 
 Target = Annotated[str, typer.Argument(help="A class, or one channel as NODE/CHANNEL.")]
@@ -18,16 +18,14 @@ Reason = Annotated[str, typer.Option(help="Why; it is kept in the history.", sho
 
 
 def by(author: str | None, reason: str) -> "By":
-    from guardband.service.tuning.actions import By
+    from guardband.domain.user_text import By
 
     return By(author_of(author), now_ms(), reason)
 
 
 def words(change: "Change", site: "Site") -> str:
-    from guardband.service.tuning.limits import describe
-
     wear_class = site.classes.get(change.class_name)
-    return describe(change.tolerance, wear_class.unit if wear_class else "")
+    return change.tolerance.describe(wear_class.unit if wear_class else "")
 
 
 def print_change(change: "Change", site: "Site", as_json: bool) -> None:

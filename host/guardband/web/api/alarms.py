@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from guardband.alarms import actions, views
+from guardband.alarms.views import AlarmView
+from guardband.config.values import suggest
 from guardband.errors import UserError
-from guardband.service.alarms import actions, views
-from guardband.service.alarms.views import AlarmView
-from guardband.site.values import suggest
 from guardband.store import alarms
 from guardband.store.alarms import Alarm, Event
 from guardband.web.api.bodies import Filter, Page, Reasoned

@@ -6,14 +6,15 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from guardband.alarms.views import AlarmView, open_alarms
 from guardband.errors import UserError
-from guardband.service.alarms.views import AlarmView, open_alarms
-from guardband.service.status import NodeStatus
-from guardband.service.tuning import views
-from guardband.service.views import advisor, assets, trends
-from guardband.service.views.advisor import Advice
-from guardband.service.views.assets import AssetStatus, Fleet
-from guardband.service.views.trends import Trend
+from guardband.records import advisor
+from guardband.records.advisor import Advice
+from guardband.status import NodeStatus
+from guardband.tuning import views
+from guardband.views import assets, trends
+from guardband.views.assets import AssetOverview, AssetStatus
+from guardband.views.trends import Trend
 from guardband.web.api.bodies import Filter, Name, Page, TimeMs
 from guardband.web.calls import Call
 
@@ -53,7 +54,7 @@ class Remaining:
 
 
 @router.get("/assets")
-def list_assets(call: Call, wanted: Annotated[FleetFilter, Query()]) -> Fleet:
+def list_assets(call: Call, wanted: Annotated[FleetFilter, Query()]) -> AssetOverview:
     """Every machine, the worst first."""
     return assets.fleet(
         call.site, call.store, call.now_ms, wanted.search, wanted.state, wanted.part

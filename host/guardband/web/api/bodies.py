@@ -4,8 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from guardband.service.entries import MAX_NAME_LETTERS, MAX_NOTE_LETTERS
-from guardband.service.tuning.actions import By
+from guardband.domain.user_text import MAX_NAME_LETTERS, MAX_NOTE_LETTERS, By
 from guardband.web.calls import Context
 
 Name = Annotated[str, Field(max_length=MAX_NAME_LETTERS)]

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from guardband.service.export import export
+from guardband.integrations.export import export
 from guardband.web.api.bodies import Filter, TimeMs
 from guardband.web.calls import Call
 

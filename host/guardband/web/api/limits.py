@@ -6,17 +6,17 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from guardband.config.values import suggest
+from guardband.domain.tolerance import Tolerance
+from guardband.downlink.confirmation import Delivery
 from guardband.errors import NotFound, UserError
-from guardband.models.learning import Prediction
-from guardband.models.learning.policy import CostCurve, Evidence
-from guardband.models.learning.vote_rates import VoteRates, vote_rates
-from guardband.service.tuning import actions, views
-from guardband.service.tuning.delivery import Delivery
-from guardband.service.tuning.limits import Tolerance
-from guardband.service.tuning.views import ClassView
-from guardband.site.values import suggest
+from guardband.learning import Prediction
+from guardband.learning.policy import CostCurve, Evidence
+from guardband.learning.vote_rates import VoteRates, vote_rates
 from guardband.store.evidence import Tally
 from guardband.store.tolerances import Change
+from guardband.tuning import actions, views
+from guardband.tuning.views import ClassView
 from guardband.web.api.bodies import Filter, Name, Reasoned
 from guardband.web.calls import Call
 from guardband_protocol.tolerances import MAX_SMOOTH_READINGS, MAX_VOTE_READINGS
@@ -112,7 +112,7 @@ def get_class(call: Call, name: str) -> ClassLimits:
 def get_plan(call: Call, name: str) -> Plan:
     """A class's cheapest replacement age, and the spares that it needs."""
     # The planning models take 25 MB, which a daemon that is never asked for a plan is spared.
-    from guardband.service.planning.outlook import class_plan
+    from guardband.planning.site.outlook import class_plan
 
     _known(call, name)
     plan = call.remembered(
@@ -176,7 +176,7 @@ def _limits(view: ClassView) -> ClassLimits:
     learned = policy and Learned(
         view.fitted_ms,
         policy.strategy,
-        policy.tolerance,
+        policy.typed_tolerance,
         policy.prediction,
         policy.explanation,
         policy.evidence,

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 
 from guardband.errors import UserError
-from guardband.service import records
-from guardband.service.records import Details, Logged
+from guardband.records import work_log
+from guardband.records.work_log import Details, Logged
 from guardband.web.api.bodies import Body, Name, Note, Page
 from guardband.web.calls import Call
 
@@ -56,14 +56,14 @@ class Log:
 @router.get("/records")
 def list_records(call: Call, wanted: Annotated[LogFilter, Query()]) -> Log:
     """Newest first. Those that were corrected or withdrawn stay in it, with `withdrawn_ms` set."""
-    return Log(*records.page(call.site, call.store, wanted.target, wanted.part))
+    return Log(*work_log.page(call.site, call.store, wanted.target, wanted.part))
 
 
 @router.get("/records/{id}")
 def get_record(call: Call, id: int) -> Logged:
     """One record."""
     with call.store.read() as connection:
-        return records.one(connection, id)
+        return work_log.one(connection, id)
 
 
 @router.post("/records", status_code=201)
@@ -71,7 +71,7 @@ def add_record(call: Call, body: NewRecord) -> Logged:
     """Record work that is done. It closes the channels' alarms, and the nodes are told."""
     details = Details(**_details(call, body))
     author = call.author(body.author)
-    return records.record(call.site, call.store, body.target, details, author, call.now_ms)
+    return work_log.record(call.site, call.store, body.target, details, author, call.now_ms)
 
 
 @router.patch("/records/{id}")
@@ -80,13 +80,13 @@ def correct_record(call: Call, id: int, body: Correction) -> Logged:
     changes, author = _details(call, body), call.author(body.author)
     if not changes and not body.target:
         raise UserError("nothing has been changed", field="body")
-    return records.correct(call.site, call.store, id, changes, author, call.now_ms, body.target)
+    return work_log.correct(call.site, call.store, id, changes, author, call.now_ms, body.target)
 
 
 @router.post("/records/{id}/withdraw")
 def withdraw_record(call: Call, id: int, body: Body) -> Logged:
     """Strike a record out. It stays in the log, and no longer counts."""
-    return records.withdraw(call.store, id, call.author(body.author), call.now_ms)
+    return work_log.withdraw(call.store, id, call.author(body.author), call.now_ms)
 
 
 def _details(call: Call, body: Particulars) -> dict[str, Any]:

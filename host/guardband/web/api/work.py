@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from guardband.service.planning import schedules
-from guardband.service.views import overview, payoff, work_list
-from guardband.service.views.overview import Overview
-from guardband.service.views.payoff import Payoff
-from guardband.service.views.work_list import WorkList
+from guardband.planning.site import schedules, work_list
+from guardband.planning.site.work_list import WorkList
+from guardband.views import overview, payoff
+from guardband.views.overview import Overview
+from guardband.views.payoff import Payoff
 from guardband.web.api.bodies import Body, Filter, TimeMs
 from guardband.web.calls import Call
 
@@ -28,7 +28,7 @@ class Since(Filter):
 
 @dataclass(frozen=True)
 class NextInspection:
-    next: schedules.Job | None
+    next: schedules.InspectionJob | None
 
 
 @router.get("/overview")
@@ -57,7 +57,7 @@ def finish_inspection(call: Call, id: int, body: Done) -> NextInspection:
 @router.get("/inspections.ics", response_class=Response)
 def get_inspection_calendar(call: Call) -> Response:
     """The inspections to come, for a calendar program."""
-    from guardband.service.planning.calendar import calendar_file  # large, and seldom wanted
+    from guardband.planning.site.calendar import calendar_file  # large, and seldom wanted
 
     content = calendar_file(call.site, call.store, call.now_ms)
     return Response(content, media_type="text/calendar")

@@ -8,7 +8,7 @@ from guardband.web.pages.rendering import render
 
 router = APIRouter(include_in_schema=False)
 
-_RECENT_CHANGES, _MOST_CHANGES = 8, 5000
+_RECENT_CHANGES, _MAX_CHANGES = 8, 5000
 
 
 @router.get("/limits")
@@ -18,7 +18,7 @@ def classes_page(request: Request, call: Call) -> Response:
 
 @router.get("/limits/{name:path}")
 def class_page(request: Request, call: Call, name: str, whole: bool = False) -> Response:
-    view, most = limits.get_class(call, name), _MOST_CHANGES if whole else _RECENT_CHANGES
+    view, most = limits.get_class(call, name), _MAX_CHANGES if whole else _RECENT_CHANGES
     changes = limits.list_changes(call, limits.ChangeFilter(target=name, limit=most)).changes
     return render(
         request,

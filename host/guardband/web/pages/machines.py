@@ -4,13 +4,12 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
+from guardband.domain.durations import DAY_S
 from guardband.errors import NotFound
-from guardband.service.views.assets import STATES
-from guardband.site.durations import DAY_S
+from guardband.views.assets import BANDS_PERCENT, STATES
 from guardband.web.api import assets, records, work
 from guardband.web.calls import Call
 from guardband.web.pages.rendering import PAGE_ROWS, render
-from guardband_node.core.bands import BANDS_PERCENT
 
 router = APIRouter(include_in_schema=False)
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from guardband.service.views import advisor
+from guardband.records import advisor
 from guardband.web.api import alarms, assets, work
 from guardband.web.api.bodies import Name, Offset
 from guardband.web.calls import Call

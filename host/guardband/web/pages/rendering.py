@@ -8,13 +8,12 @@ import jinja2
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 
-from guardband.service.views.assets import title_of
-from guardband.site.durations import YEAR_S
+from guardband.domain.durations import YEAR_S
 from guardband.store import alarms
+from guardband.views.assets import band, title_of
 from guardband.web import words
 from guardband.web.calls import Context
 from guardband.web.pages.files import static_url
-from guardband_node.core.bands import band
 
 PAGE_ROWS = 48
 

@@ -1,0 +1,100 @@
+"""Nodes, their channels, and the assets that they watch."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from guardband.config.connections import Wifi
+from guardband.config.values import (
+    Duration,
+    Listed,
+    Location,
+    Name,
+    Names,
+    Period,
+    Sampling,
+    Table,
+    Vote,
+    WrongKey,
+)
+from guardband_node import settings
+
+MAX_CHANNELS = settings.MAX_CHANNELS
+HEALTH_PERIOD_S = 60  # a node is heard this often, however seldom it samples
+
+
+class Asset(Table):
+    title: str | None = None
+    downtime_cost: float = Field(default=0.0, ge=0)  # for each hour
+    job_length_s: Period = Field(default=3600.0, alias="job_length")
+
+
+class Calibration(Table):
+    """The user's value is `gain * the sensor's value + offset`."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+
+    def model_post_init(self, _context: Any) -> None:
+        if self.gain == 0:
+            raise WrongKey("gain", "must not be 0")
+
+
+class Channel(Table):
+    asset: Name | None = None
+    class_name: Name | None = Field(default=None, alias="class")  # without one it only reports
+    unit: str | None = None
+    period_s: Sampling = Field(default=10.0, alias="period")
+    sensor: dict[str, Any] | None = None
+    calibration: Calibration = Calibration()
+    plausible: list[float] | None = None
+    stuck_after_s: Duration = Field(default=0.0, alias="stuck_after")
+    upstream: Names = Field(default=[])
+
+    def model_post_init(self, _context: Any) -> None:
+        bounds = self.plausible
+        if bounds is not None and (len(bounds) != 2 or bounds[0] >= bounds[1]):
+            raise WrongKey("plausible", "must be [least, most], such as [0, 50]")
+
+
+class Output(Table):
+    """A pin that is on while one of `channels`, or any, has one of these verdicts."""
+
+    pin: int
+    on: Annotated[list[Literal["preventive", "main", "fault"]], Listed] = Field(default=["main"])
+    channels: Names | None = None
+    active_low: bool = False
+
+
+class StandbyUnit(Table):
+    channel: Name
+    pin: int
+    active_low: bool = False
+
+
+class Standby(Table):
+    """Machines of which `needs` must run; the node switches a spare in when one fails."""
+
+    units: list[StandbyUnit]
+    needs: int | None = None
+    warm_up_s: Duration | None = Field(default=None, alias="warm_up")
+    test: Vote | None = None
+    stop_at_once: bool = False
+
+
+class Node(Table):
+    board: str = "esp32"
+    asset: Name | None = None
+    serial_port: Location | None = None  # without one it uses MQTT
+    wifi: Wifi | None = None
+    report_period_s: Sampling = Field(default=10.0, alias="report_period")
+    backlog_bytes: int | None = None
+    led: Any = None
+    button: int | None = None
+    outputs: list[Output] = Field(default=[])
+    standby: dict[Name, Standby] = Field(default={})
+    channels: dict[Name, Channel] = Field(min_length=1, max_length=MAX_CHANNELS)
+
+    @property
+    def is_serial(self) -> bool:
+        return self.serial_port is not None

@@ -1,0 +1,1 @@
+"""Calculations behind `guardband design`: votes, sensor noise, drift and budgets. No I/O."""

@@ -1,0 +1,1 @@
+"""The state that the host sends to nodes, and whether they have confirmed it."""

@@ -1,0 +1,1 @@
+"""Other systems that are told about the site."""

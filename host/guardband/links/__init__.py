@@ -1,5 +1,0 @@
-"""How messages reach the host and leave it: a broker, or a serial line."""
-
-from guardband.links.message import Delivery, Message
-
-__all__ = ["Delivery", "Message"]

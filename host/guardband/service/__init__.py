@@ -1,1 +1,0 @@
-"""What the host does: ingest, tuning, status and records, for the command line and the web."""

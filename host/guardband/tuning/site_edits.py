@@ -1,0 +1,102 @@
+"""Brings the database in step with the site file."""
+
+from typing import Any
+
+from sqlalchemy import Connection
+
+from guardband.config import Site, WearClass
+from guardband.domain.tolerance import Tolerance
+from guardband.downlink import outbox
+from guardband.errors import UserError
+from guardband.store import Store, nodes, tolerances
+from guardband.store.tolerances import Change, Draft
+from guardband.tuning import limits
+
+AUTHOR = "site file"
+
+_START_KEYS = ("start_limit", "start_smooth", "start_vote")
+_OTHER_KEYS = (
+    *("nominal", "main_limit", "direction", "main_vote", "hysteresis", "latch"),
+    *("running", "inputs", "regime"),
+)
+
+
+def apply_site(site: Site, store: Store, now_ms: int) -> None:
+    """Register the nodes, start new classes, carry edited ones over, and issue the sets."""
+    with tolerances.writing(store) as connection:
+        nodes.register(connection, {name: node.channels for name, node in site.nodes.items()})
+        known = tolerances.settings(connection)
+        for name, wear_class in site.classes.items():
+            if known.get(name) != settings_of(wear_class):
+                _apply_class(connection, name, wear_class, known.get(name), now_ms)
+        outbox.check_sizes(site, tolerances.in_force(connection), site.classes)
+    outbox.deliver(site, store, now_ms)
+
+
+def settings_of(wear_class: WearClass) -> dict[str, Any]:
+    """The keys of a class that shape its tolerance."""
+    return wear_class.model_dump(include={*_START_KEYS, *_OTHER_KEYS})
+
+
+def _apply_class(
+    connection: Connection, name: str, wear_class: WearClass, old: dict | None, now_ms: int
+) -> None:
+    new, start = settings_of(wear_class), wear_class.start_tolerance()
+    tolerances.put_settings(connection, name, new)
+    common: dict[str, Any] = {"class_name": name, "author": AUTHOR, "at_ms": now_ms}
+    if old is None:
+        reason = "The starting tolerance."
+        tolerances.add(connection, Draft(kind="start", tolerance=start, reason=reason, **common))
+        return
+    edits = {key: [old.get(key), value] for key, value in new.items() if old.get(key) != value}
+    common |= {"reason": f"Edited: {', '.join(edits)}.", "evidence": {"edits": edits}}
+    tolerances.supersede_proposal(connection, name, now_ms)
+    for change in tolerances.in_force(connection).values():
+        if change.class_name != name:
+            continue
+        restarts = change.kind == "start" or (not change.channel and edits.keys() & _START_KEYS)
+        # The site file cannot make a template again.
+        carried = (
+            None
+            if restarts and not change.tolerance.template
+            else _carried(change, old, wear_class)
+        )
+        if (carried or start) != change.tolerance:
+            kind, held = ("site_file", change.held) if carried else ("start", False)
+            draft = Draft(
+                channel=change.channel, kind=kind, held=held, tolerance=carried or start, **common
+            )
+            tolerances.add(connection, draft)
+
+
+def _carried(change: Change, old: dict[str, Any], wear_class: WearClass) -> Tolerance | None:
+    """The tolerance under the edited class, or None if it has lost its meaning.
+
+    A preventive limit stays where it is, or keeps its share of the way to the main limit,
+    whichever is tighter.
+    """
+    before, nominal = change.tolerance, wear_class.nominal
+    after = limits.with_users_fields(before, wear_class)
+    moved = nominal != old["nominal"] and not before.template
+    old_spans = before.distances("main")
+    if before.index and (moved or bool(old_spans) != bool(wear_class.main_limit)):
+        return None
+    if before.index and old["direction"] != wear_class.direction:
+        return None
+    here = before.distances()
+    if not before.index and here and here.keys() != set(wear_class.sides):
+        return None
+    if moved:
+        after = after.replace(nominal=nominal)
+    wanted, spans = after.distances(), after.distances("main")
+    if any((after.limits()[side] > nominal) != (side == "high") for side in here if moved):
+        return None
+    for side in wanted.keys() & spans.keys() & old_spans.keys():
+        wanted[side] = min(wanted[side], here[side] / old_spans[side] * spans[side])
+    if any(wanted[side] < (1 - 1e-9) * far for side, far in after.distances().items()):
+        after = after.at_distances(wanted)
+    try:
+        wear_class.check_tolerance(after, change.class_name)
+    except UserError:
+        return None
+    return after
