@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from guardband.domain.words import printable
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
@@ -45,11 +47,6 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         table.add_row(*(Text(printable(str(cell))) for cell in row))
     # A pipe has no width, and folded cells would break grep.
     Console(width=None if sys.stdout.isatty() else 400).print(table)
-
-
-def printable(text: str) -> str:
-    """Users' text with control codes replaced, so that it cannot drive the terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 
 def warn(message: str) -> None:

@@ -1,6 +1,7 @@
-"""Durations as people write them: "250ms", "10s", "1h 30m", "90 days"."""
+"""The current time, and durations as people write them: "250ms", "1h 30m", "90 days"."""
 
 import re
+import time
 
 from guardband.errors import UserError
 
@@ -19,6 +20,10 @@ _SPELLINGS = {
 }
 _SECONDS_BY_UNIT = {unit: size for size, units in _SPELLINGS.items() for unit in units.split()}
 _PART = re.compile(r"\s*([0-9]{1,15}(?:\.[0-9]{1,15})?)\s*([A-Za-z]+)\s*")
+
+
+def unix_ms() -> int:
+    return time.time_ns() // 1_000_000
 
 
 def parse_duration(text: str) -> float:

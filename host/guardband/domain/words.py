@@ -1,4 +1,4 @@
-"""Numbers as people read them. Commands, pages, reports and notifications all use these."""
+"""Numbers and text as people read them. Commands, pages, reports and notifications all use these."""
 
 import math
 
@@ -28,3 +28,8 @@ def counted(count: float, one: str, many: str = "") -> str:
     """Such as "1 life" or "2 lives". Without `many`, the plural adds an s."""
     text = number(count)
     return f"{text} {one if text == '1' else many or one + 's'}"
+
+
+def printable(text: str) -> str:
+    """Users' text with control codes replaced, so that it cannot drive the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
