@@ -58,13 +58,13 @@ class BackgroundTask:
 
     period_s = 1.0  # of real time
 
-    def start(self, hub: DaemonContext) -> None:
+    def start(self, context: DaemonContext) -> None:
         """Called before any tick. An exception here keeps the daemon from starting."""
 
-    def tick(self, hub: DaemonContext) -> None:
+    def tick(self, context: DaemonContext) -> None:
         """Called at once, every `period_s`, and after a new site file or connection."""
 
-    def changed(self, hub: DaemonContext, changes: Changes) -> None:
+    def changed(self, context: DaemonContext, changes: Changes) -> None:
         """Called after this daemon's commits. Only `tick` sees what other processes wrote."""
 
     def stop(self) -> None:
@@ -74,9 +74,9 @@ class BackgroundTask:
 class TaskThread:
     """The thread of one companion."""
 
-    def __init__(self, companion: BackgroundTask, hub: DaemonContext) -> None:
+    def __init__(self, companion: BackgroundTask, context: DaemonContext) -> None:
         self._companion = companion
-        self._hub = hub
+        self._context = context
         self._name = type(companion).__name__
         self._changes = Changes()
         self._due_s = 0.0
@@ -86,7 +86,7 @@ class TaskThread:
         self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
 
     def start(self) -> None:
-        self._companion.start(self._hub)
+        self._companion.start(self._context)
         self._thread.start()
 
     def stop(self) -> None:
@@ -118,9 +118,9 @@ class TaskThread:
                 if is_due := time.monotonic() >= self._due_s:
                     self._due_s = time.monotonic() + self._companion.period_s
             if is_due:
-                self._call(self._companion.tick, self._hub)
+                self._call(self._companion.tick, self._context)
             if changes:
-                self._call(self._companion.changed, self._hub, changes)
+                self._call(self._companion.changed, self._context, changes)
 
     def _call(self, method: Callable[..., None], *arguments: object) -> None:
         try:

@@ -19,7 +19,7 @@ class SiteWatcher(BackgroundTask):
         self._use = use
         self._loaded = self._seen = self._stamp()
 
-    def tick(self, hub: DaemonContext) -> None:
+    def tick(self, context: DaemonContext) -> None:
         before, self._seen = self._seen, self._stamp()
         # Only once it has stopped changing: half a file may be a valid site with half the nodes.
         if self._seen != before or self._seen == self._loaded:
@@ -30,7 +30,7 @@ class SiteWatcher(BackgroundTask):
         except (UserError, OSError) as mistake:
             log.error("The site stays as it was: %s", mistake)
             return
-        if _needs_restart(site) != _needs_restart(hub.site):
+        if _needs_restart(site) != _needs_restart(context.site):
             log.error("The site stays as it was: a new database, [broker] or [web] needs a restart")
         else:
             self._use(site)

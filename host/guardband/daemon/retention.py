@@ -28,12 +28,12 @@ _CPU_SHARE = 0.1
 class Upkeep(BackgroundTask):
     period_s = 86_400.0
 
-    def tick(self, hub: DaemonContext) -> None:
-        with hub.store.lock("upkeep") as won:
+    def tick(self, context: DaemonContext) -> None:
+        with context.store.lock("upkeep") as won:
             used_s = time.thread_time()
-            for _ in steps(hub.site, hub.store, hub.now_ms()) if won else ():
+            for _ in steps(context.site, context.store, context.now_ms()) if won else ():
                 before_s, used_s = used_s, time.thread_time()
-                if hub.stopping.wait((used_s - before_s) / _CPU_SHARE):
+                if context.stopping.wait((used_s - before_s) / _CPU_SHARE):
                     return
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +12,7 @@ from guardband.config import Site
 from guardband.daemon import broker_login
 from guardband.daemon.reloading import SiteWatcher
 from guardband.daemon.serial_lines import SerialLines
+from guardband.domain.durations import unix_ms
 from guardband.errors import UserError
 from guardband.ingest import Ingest
 from guardband.ingest.worker import IngestWorker
@@ -28,10 +28,6 @@ from guardband.transport.mqtt import MqttLink
 from guardband.transport.mqtt_session import Login
 
 log = logging.getLogger(__name__)
-
-
-def unix_ms() -> int:
-    return time.time_ns() // 1_000_000
 
 
 class Daemon:

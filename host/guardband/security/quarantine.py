@@ -63,14 +63,14 @@ class Quarantine(BackgroundTask):
             "%s floods the broker, and is not heard for %d s", node or "A stranger", length_s
         )
 
-    def tick(self, hub: DaemonContext) -> None:
+    def tick(self, context: DaemonContext) -> None:
         with self._lock:
             now_s = self._now_s()
             self._terms = {
                 node: term for node, term in self._terms.items() if now_s < term.end_s + PROBATION_S
             }
             # A resumed session has whichever subscriptions it was left with.
-            before, self._connections = self._connections, hub.connections
+            before, self._connections = self._connections, context.connections
             self._subscribe(now_s, even_if_unchanged=before != self._connections)
 
     def _subscribe(self, now_s: float, *, even_if_unchanged: bool = False) -> None:

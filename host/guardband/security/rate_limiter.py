@@ -86,7 +86,7 @@ class RateLimiter(BackgroundTask):
         for topic, amount in refused.items():
             self._count(counters.FLOOD, _DETAIL, amount, self._sender(topic)[0])
 
-    def tick(self, hub: DaemonContext) -> None:
+    def tick(self, context: DaemonContext) -> None:
         with self._lock:
             for topic, payload, _ in self._held.values():
                 self._by_topic[topic].left_bytes -= MESSAGE_BYTES + len(payload)

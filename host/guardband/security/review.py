@@ -23,9 +23,9 @@ class Review(BackgroundTask):
         self._site_file = site_file
         self._said: dict[str, object] = {}  # the day, by doubt
 
-    def tick(self, hub: DaemonContext) -> None:
+    def tick(self, context: DaemonContext) -> None:
         now = datetime.now(UTC)
-        for doubt in doubts(hub.site, self._site_file, now):
+        for doubt in doubts(context.site, self._site_file, now):
             if self._said.get(doubt) != now.date():
                 self._said[doubt] = now.date()
                 log.warning("%s", doubt)

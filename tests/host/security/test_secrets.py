@@ -12,8 +12,8 @@ import pytest
 import tomlkit
 
 from guardband.cli.node.virtual import wired_board
-from guardband.cli.serve import standard_tasks
 from guardband.config import load_site
+from guardband.daemon.tasks import standard_tasks
 from guardband.security import files, review
 from guardband.store import counters
 from tests.support.brokers import LOOPBACK
