@@ -1,4 +1,4 @@
-"""The one exception that means "the input is wrong", as opposed to "Guardband is"."""
+"""Exceptions for wrong input, as opposed to faults in Guardband itself."""
 
 
 class UserError(ValueError):

@@ -16,19 +16,9 @@ def doctor(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> N
     """
     from dataclasses import asdict, astuple
 
-    from guardband.provision.doctor import Finding, examine
-    from guardband_sim.fleet import FleetError
-    from guardband_sim.fleet.interpreter import find_interpreter
+    from guardband.provision.doctor import examine
 
-    try:
-        interpreter = find_interpreter()
-        if interpreter.runtime == "micropython":
-            simulator = Finding("simulator", "ok", interpreter.path)
-        else:
-            simulator = Finding("simulator", "note", "uses CPython, as there is no MicroPython")
-    except FleetError as fault:
-        simulator = Finding("simulator", "problem", str(fault))
-    findings = [simulator, *examine(site_file)]
+    findings = list(examine(site_file))
     problems = sum(finding.state == "problem" for finding in findings)
     if as_json:
         print_json({"problems": problems, "findings": [asdict(each) for each in findings]})

@@ -13,9 +13,9 @@ from guardband.errors import UserError
 
 # What a shell reports for SIGINT and SIGPIPE.
 _INTERRUPTED = 130
-_READER_LEFT = 141
+_BROKEN_PIPE = 141
 
-# Each command's module, and its line in `--help`, which so imports none of them.
+# Each command's module and its summary. With this table, `--help` need not import any of them.
 COMMANDS: dict[str, tuple[str, str | None]] = {
     "demo": ("demo", "Watch a simulated fleet learn its own alarm limits."),
     "backtest": ("learning", "Show what Guardband would have cost on your history."),
@@ -24,7 +24,7 @@ COMMANDS: dict[str, tuple[str, str | None]] = {
     "replay": ("learning", "Show when a policy would have called for service."),
     "init": ("init", "Write a commented site file to start from."),
     "import": ("import_", "Bring old history into a site, or start one from it."),
-    "access": ("access", "Let nodes in: logins, TLS and broker rules."),
+    "access": ("access", "Set up nodes' logins, TLS and broker rules."),
     "node": ("node", "Flash, watch and calibrate a board."),
     "doctor": ("doctor", "Find out why a node does not report."),
     "bench": ("bench", "Test a node, on a real board or a virtual one."),
@@ -34,10 +34,10 @@ COMMANDS: dict[str, tuple[str, str | None]] = {
     "tolerances": ("tolerances", "See, set, approve and roll back tolerances."),
     "user": ("accounts", "Add and remove the dashboard's users."),
     "token": ("accounts", "Issue and revoke tokens for the HTTP API."),
-    "notify": ("notify", "Try out notifications, and see how they fare."),
+    "notify": ("notify", "Test notifications, and show their status."),
     "export": ("export", "Write readings or logs as CSV."),
     "backup": ("backup", "Copy the database, even while the site runs."),
-    "restore": ("backup", "Put a backup in the database's place."),
+    "restore": ("backup", "Replace the database with a backup."),
     "plan": ("plan", "Plan replacements, spares, inspections and crews."),
     "design": ("design", "Design a vote, a sensor, a drift limit or a budget."),
     "solve": ("solve", "Find the best limit for a Markov model of wear."),
@@ -62,7 +62,7 @@ def _root(
 
 
 def build_app(command: str) -> typer.Typer:
-    """The part of the command tree that holds `command`; if none does, a mere list of commands."""
+    """The part of the command tree that holds `command`, or else only the list of commands."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -86,15 +86,15 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal's code page lacks
     try:
         _run(arguments)
-    except UserError as mistake:
-        _refuse(str(mistake))
-    except KeyboardInterrupt:  # typer sees to this too, but only once the command has loaded
+    except UserError as error:
+        _exit_with_error(str(error))
+    except KeyboardInterrupt:  # typer handles this too, but only once the command has loaded
         raise SystemExit(_INTERRUPTED) from None
     except BrokenPipeError:
-        raise SystemExit(_READER_LEFT) from None
+        raise SystemExit(_BROKEN_PIPE) from None
     except OSError as error:
         cause = error.strerror or str(error)
-        _refuse(f"{error.filename}: {cause}" if error.filename else cause)
+        _exit_with_error(f"{error.filename}: {cause}" if error.filename else cause)
 
 
 def _run(arguments: list[str]) -> None:
@@ -111,7 +111,7 @@ def _run(arguments: list[str]) -> None:
 
 
 def _flush_results() -> None:
-    """Meet a closed pipe or a full disk now, not in the interpreter's own complaint at exit."""
+    """Flush now, so that a closed pipe or a full disk gives our message, not one at exit."""
     try:
         print(end="", flush=True)
     except OSError:
@@ -119,6 +119,6 @@ def _flush_results() -> None:
         raise
 
 
-def _refuse(message: str) -> None:
+def _exit_with_error(message: str) -> None:
     warn(f"guardband: {message}")
     raise SystemExit(2)

@@ -1,13 +1,14 @@
-"""What the commands on a site share: its file, its database, the author and the time."""
+"""What the commands on a site share: its file, its database and the author."""
 
 import getpass
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from guardband.domain.durations import unix_ms
 
 if TYPE_CHECKING:
     from guardband.config import Site
@@ -33,18 +34,17 @@ def author_of(given: str | None) -> str:
         return "unknown"
 
 
-def now_ms() -> int:
-    return time.time_ns() // 1_000_000
-
-
 @contextmanager
 def open_site(path: Path) -> Iterator[tuple["Site", "Store"]]:
-    """The site and its database, which is first brought in step with the file."""
+    """The site and its database, after the site file has been applied to the database."""
     from guardband.config import load_site
     from guardband.store import Store
     from guardband.tuning.site_edits import apply_site
 
     site = load_site(path)
     with Store.open(site.database_url) as store:
-        apply_site(site, store, now_ms())
+        apply_site(site, store, unix_ms())
         yield site, store
+
+
+now_ms = unix_ms  # SHIM

@@ -10,18 +10,18 @@ MAX_NOTE_LETTERS = 2000
 MAX_SYMPTOMS = 100
 
 
-def text(value: str | None, field: str, most: int = MAX_NAME_LETTERS) -> str | None:
-    """Without the space around it; None if that leaves nothing."""
+def text(value: str | None, field: str, max_letters: int = MAX_NAME_LETTERS) -> str | None:
+    """The text without surrounding space, or None if nothing is left."""
     stripped = (value or "").strip()
-    if len(stripped) > most:
-        raise UserError(f"the {field} may be at most {most} letters long", field=field)
+    if len(stripped) > max_letters:
+        raise UserError(f"the {field} may be at most {max_letters} letters long", field=field)
     if any(letter == "\0" or "\ud800" <= letter <= "\udfff" for letter in stripped):
         raise UserError(f"the {field} holds something that is not text", field=field)
     return stripped or None
 
 
 def symptoms(values: Iterable[str]) -> list[str]:
-    """In lower case, so that the advisor finds them alike."""
+    """The distinct symptoms in lower case, so that the advisor matches them however typed."""
     given = (text(each, "symptoms") for each in values)
     words = {" ".join(word.casefold().split()) for word in given if word}
     if len(words) > MAX_SYMPTOMS:
@@ -32,7 +32,7 @@ def symptoms(values: Iterable[str]) -> list[str]:
 def author(value: str) -> str:
     if name := text(value, "author"):
         return name
-    raise UserError("every change names its author; give one", field="author")
+    raise UserError("every change needs an author; give one", field="author")
 
 
 @dataclass(frozen=True)

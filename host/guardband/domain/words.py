@@ -1,4 +1,4 @@
-"""Numbers and text as people read them. Commands, pages, reports and notifications all use these."""
+"""Numbers and text as people read them, on commands, pages, reports and notifications."""
 
 import math
 

@@ -1,10 +1,10 @@
-"""From a bare board to a reporting node, and help when it does not report.
+"""Takes a bare board to a reporting node, and helps when a node does not report.
 
-`flashing` is the whole course. It finds the board (`ports`), gives it MicroPython (`images`),
-compiles the firmware (`bundle`), copies it (`install`, through `remote`), and waits for its
-`first_report`. `monitor`, `calibration` and `doctor` stand beside it.
+`flashing` runs the steps: find the board (`ports`, `connecting`), install MicroPython (`images`),
+compile the firmware (`bundle`), copy it (`install`, through `remote`), and wait for its
+`first_report`. `monitor`, `calibration`, `doctor` and `virtual` each serve one more command.
 """
 
 from collections.abc import Callable
 
-Say = Callable[[str], None]  # tells the user how it is going
+Say = Callable[[str], None]  # shows the user one line of progress

@@ -1,24 +1,27 @@
-"""Calibrating a channel against a reference: reading its sensor, and fitting a line."""
+"""Calibrates a channel: reads its sensor at reference values, and fits a line."""
 
 import math
 import os
 import statistics
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
-from guardband.config import build_site
+from guardband.config import Site, build_site
 from guardband.errors import UserError
 from guardband.history.parsing.text import read_text
-from guardband.provision.remote import Remote
+from guardband.provision import Say
+from guardband.provision.ports import Port
+from guardband.provision.remote import Lost, Remote
 
 SAMPLES = 16
-_EVERY_MS = 100
-_START_MS = 10_000
+_PERIOD_MS = 100
+_START_TIMEOUT_MS = 10_000
 
 _MEASURE = f"""
 import time
@@ -32,9 +35,9 @@ def measure(sensor):
         if hasattr(sensor, 'poll'):
             sensor.poll()
         now = time.ticks_ms()
-        if getattr(sensor, 'starting', False) and time.ticks_diff(now, began) < {_START_MS}:
+        if getattr(sensor, 'starting', False) and time.ticks_diff(now, began) < {_START_TIMEOUT_MS}:
             continue
-        if time.ticks_diff(now, last) >= {_EVERY_MS}:
+        if time.ticks_diff(now, last) >= {_PERIOD_MS}:
             last, count = now, sensor.read()
             values.append(None if count is None else count * sensor.gain + sensor.offset)
     return values
@@ -71,10 +74,10 @@ def fit(points: Sequence[Point], gain: float) -> LineFit:
 
 
 def _rounded(number: float) -> float:
-    return float(f"{number:.7g}")  # all that a board's floats hold
+    return float(f"{number:.7g}")  # a board's floats hold seven digits
 
 
-def measure(remote: Remote, board: str, sensor: dict[str, Any]) -> tuple[float, float]:
+def _measure(remote: Remote, board: str, sensor: dict[str, Any]) -> tuple[float, float]:
     """The mean and the standard deviation of what the flashed driver reads, before calibration."""
     remote.run(_MEASURE)
     values = remote.value(f"measure(drivers.create({sensor!r}, Board({board!r})))")
@@ -84,8 +87,32 @@ def measure(remote: Remote, board: str, sensor: dict[str, Any]) -> tuple[float, 
     return statistics.fmean(good), statistics.stdev(good)
 
 
+def measure_points(
+    site: Site, name: str, channel: str, port: Port, references: Iterable[float], say: Say
+) -> list[Point]:
+    """Read the sensor once for each reference value. The node is paused meanwhile."""
+    node = site.nodes[name]
+    sensor, present = node.channels[channel].sensor, node.channels[channel].calibration
+    if not sensor or sensor["type"] == "vote" or sensor.get("feature") == "histogram":
+        raise UserError(f"{name}/{channel} measures nothing by itself; use --point")
+    points = []
+    with Remote(port) as remote:
+        try:
+            if remote.facts().node != name:
+                raise UserError(f"the board on {port} is not {name}; flash it first")
+            for true in references:
+                mean, deviation = _measure(remote, node.board, sensor)
+                shown = mean * present.gain + present.offset
+                say(f"The node would show {shown:.6g} ± {deviation * abs(present.gain):.2g}")
+                points.append(Point(mean, true))
+        finally:
+            with suppress(Lost):
+                remote.restart()
+    return points
+
+
 def write(site_file: Path, node: str, channel: str, line: LineFit) -> None:
-    """Change that one key. Comments stay, and a running daemon never sees half a file."""
+    """Save the calibration in the site file, atomically and with its comments kept."""
     document: Any = tomlkit.parse(read_text(site_file))
     calibration = tomlkit.inline_table()
     calibration.update({"gain": line.gain, "offset": line.offset})

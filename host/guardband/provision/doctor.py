@@ -1,7 +1,6 @@
 """Checks of the tools, the site, its broker and its boards. None of them disturbs a node."""
 
 import socket
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -10,16 +9,19 @@ from pathlib import Path
 from typing import Literal
 
 from guardband.config import Site, load_site
+from guardband.domain.durations import unix_ms
 from guardband.errors import UserError
 from guardband.provision import bundle, images, ports
-from guardband.provision.serving import daemon_is_running
-from guardband.provision.settings import flash_settings, why_unreachable
+from guardband.provision.monitor import daemon_is_running
+from guardband.provision.node_settings import flash_settings, why_unreachable
 from guardband.security import review
 from guardband.status import site_status
 from guardband.store import Store, Unavailable
 from guardband_node import settings as firmware_settings
+from guardband_sim.fleet import FleetError
+from guardband_sim.fleet.interpreter import find_interpreter
 
-_CONNECT_S = 5
+_CONNECT_TIMEOUT_S = 5
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,18 @@ class Finding:
 
 
 def examine(site_file: Path) -> Iterator[Finding]:
+    yield from _simulator()
     yield from _tools()
     yield from _plugged_in()
     try:
         site = load_site(site_file)
-    except (UserError, OSError) as mistake:
-        yield Finding("site file", "problem" if site_file.exists() else "note", str(mistake))
+    except (UserError, OSError) as error:
+        yield Finding("site file", "problem" if site_file.exists() else "note", str(error))
         return
     yield Finding("site file", "ok", f"{site_file}; nodes: {len(site.nodes)}")
     try:
-        for doubt in review.doubts(site, site_file, datetime.now(UTC)):
-            yield Finding("access", "note", doubt)
+        for warning in review.doubts(site, site_file, datetime.now(UTC)):
+            yield Finding("access", "note", warning)
         with Store.open(site.database_url) as store:
             yield Finding("database", "ok", store.name)
             is_served = daemon_is_running(store)
@@ -55,6 +58,18 @@ def examine(site_file: Path) -> Iterator[Finding]:
                 yield from _reporting(site, store)
     except (UserError, Unavailable, OSError) as fault:
         yield Finding("database", "problem", str(fault))
+
+
+def _simulator() -> Iterator[Finding]:
+    try:
+        interpreter = find_interpreter()
+    except FleetError as fault:
+        yield Finding("simulator", "problem", str(fault))
+        return
+    if interpreter.runtime == "micropython":
+        yield Finding("simulator", "ok", interpreter.path)
+    else:
+        yield Finding("simulator", "note", "uses CPython, as there is no MicroPython")
 
 
 def _tools() -> Iterator[Finding]:
@@ -84,7 +99,7 @@ def _plugged_in() -> Iterator[Finding]:
 def _broker(site: Site, is_served: bool) -> Iterator[Finding]:
     broker = site.broker
     host = broker.host or broker.bind
-    if not broker.port:  # any free one
+    if not broker.port:  # port 0 means any free port
         return
     where = f"{host}:{broker.port}"
     try:
@@ -94,8 +109,8 @@ def _broker(site: Site, is_served: bool) -> Iterator[Finding]:
             yield Finding("broker", "ok", f"{where} is free for the embedded broker")
         else:
             host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-            socket.create_connection((host, broker.port), _CONNECT_S).close()
-            yield Finding("broker", "ok", f"{where} takes connections")
+            socket.create_connection((host, broker.port), _CONNECT_TIMEOUT_S).close()
+            yield Finding("broker", "ok", f"{where} accepts connections")
     except OSError as fault:
         yield Finding("broker", "problem", f"{where}: {fault.strerror or fault}; see [broker]")
 
@@ -103,8 +118,8 @@ def _broker(site: Site, is_served: bool) -> Iterator[Finding]:
 def _settings(site: Site, store: Store, name: str) -> Iterator[Finding]:
     try:
         settings = flash_settings(site, store, name)
-    except (UserError, OSError) as mistake:
-        yield Finding(name, "problem", str(mistake))
+    except (UserError, OSError) as error:
+        yield Finding(name, "problem", str(error))
         return
     port = site.nodes[name].serial_port
     if unreachable := why_unreachable(settings):
@@ -113,12 +128,12 @@ def _settings(site: Site, store: Store, name: str) -> Iterator[Finding]:
         yield Finding(name, "problem", f"{port}: {flaw}")
     else:
         yield Finding(name, "ok", f"its settings suit the board ({settings['board']})")
-    for doubt in firmware_settings.warnings(settings | {"wifi": True}):
-        yield Finding(name, "note", doubt)
+    for warning in firmware_settings.warnings(settings | {"wifi": True}):
+        yield Finding(name, "note", warning)
 
 
 def _reporting(site: Site, store: Store) -> Iterator[Finding]:
-    for node in site_status(site, store, time.time_ns() // 1_000_000):
+    for node in site_status(site, store, unix_ms()):
         if node.state == "never_seen":
             yield Finding(node.name, "note", f"never heard; `guardband node flash {node.name}`")
         else:

@@ -1,4 +1,4 @@
-"""Waiting for a restarted node to report, while noting what it prints."""
+"""Waits for a restarted node to report, and keeps what it prints for an error message."""
 
 import time
 from collections import deque
@@ -7,14 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from guardband.domain.durations import unix_ms
 from guardband.errors import UserError
 from guardband.provision import Say
 from guardband.provision.ports import Line, Port, TextLines
 from guardband.store import Store, nodes
 from guardband_protocol import Refused, framing, topics, uplink
 
-_LOOK_EVERY_S = 0.2
-_SLOW_SENSOR_S = 15  # one that must fill a window first comes in a later report
+_POLL_S = 0.2
+_SLOW_SENSOR_S = 15  # a sensor that must first fill a window appears only in a later report
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,11 @@ class Heard:
 
 
 Report = dict[str, Heard]  # by channel
-Listener = Callable[[bytes], Report | None]  # is given what came from the port
+Listener = Callable[[bytes], Report | None]  # takes the bytes that came from the port
 
 
-def on_the_line(settings: dict[str, Any]) -> Listener:
-    """It acknowledges nothing, so the node keeps the report for the daemon."""
+def serial_listener(settings: dict[str, Any]) -> Listener:
+    """Reads reports from the port. It acknowledges none, so the node keeps them for the daemon."""
     reader = framing.FrameReader()
     wanted = topics.up(settings["node"], topics.REPORT, settings["topic_root"])
 
@@ -48,24 +49,23 @@ def on_the_line(settings: dict[str, Any]) -> Listener:
 def _summary(report: dict[str, Any]) -> Report:
     if report.get("sent_ms") is None:  # kept from an earlier boot, so its values are stale
         return {}
-    changes = {change["channel"]: change for change in report.get("verdicts", ())}
     return {
-        name: Heard(change["verdict"], change.get("reason"), change.get("value"))
-        for name, change in changes.items()
+        change["channel"]: Heard(change["verdict"], change.get("reason"), change.get("value"))
+        for change in report.get("verdicts", ())
     }
 
 
-def in_the_store(store: Store, name: str, device: str) -> Listener:
-    """Make it just before the restart: only what this board samples later counts."""
-    since_ms = time.time_ns() // 1_000_000
+def database_listener(store: Store, name: str, device: str) -> Listener:
+    """Reads what a daemon stores. Create it just before the restart, to ignore older readings."""
+    since_ms = unix_ms()
     former_boot = _state(store, name).boot
-    next_look_s = 0.0
+    next_poll_s = 0.0
 
     def listen(_data: bytes) -> Report | None:
-        nonlocal next_look_s
-        if time.monotonic() < next_look_s:
+        nonlocal next_poll_s
+        if time.monotonic() < next_poll_s:
             return None
-        next_look_s = time.monotonic() + _LOOK_EVERY_S
+        next_poll_s = time.monotonic() + _POLL_S
         state = _state(store, name)
         if state.boot == former_boot or state.device != device:
             return None
@@ -84,7 +84,7 @@ def _state(store: Store, name: str) -> nodes.NodeState:
 
 
 def wait(port: Port, listen: Listener, channels: list[str], timeout_s: float, say: Say) -> Report:
-    """What is heard of `channels`: all of them, unless some come long after the first report."""
+    """The first reading of each channel, except those that come long after the first report."""
     deadline_s = time.monotonic() + timeout_s
     heard: Report | None = None
     lines = TextLines()

@@ -1,4 +1,4 @@
-"""The whole course, from a bare board to its first report. Running it again is always safe."""
+"""Every step from a bare board to its first report. Running it again is always safe."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,10 +10,10 @@ from guardband.daemon.port_loans import borrow
 from guardband.errors import UserError
 from guardband.provision import Say, first_report, images, preparing
 from guardband.provision.install import put_firmware
+from guardband.provision.monitor import ensure_daemon
+from guardband.provision.node_settings import flash_settings, why_unreachable
 from guardband.provision.ports import Port
 from guardband.provision.remote import Facts
-from guardband.provision.serving import served
-from guardband.provision.settings import flash_settings, why_unreachable
 from guardband.security import actions
 from guardband.store import Store
 from guardband_node import settings as firmware_settings
@@ -54,19 +54,19 @@ def flash_node(
         preparing.check_fit(facts, settings, replace)
 
     # Only a virtual board gets past that check without Wi-Fi, and it needs none.
-    for doubt in firmware_settings.warnings(settings | {"wifi": True}):
-        say(f"Warning: {doubt}")
+    for warning in firmware_settings.warnings(settings | {"wifi": True}):
+        say(f"Warning: {warning}")
     with ExitStack() as stack:
-        found = stack.enter_context(board_of(site, store, name, port))
+        found = stack.enter_context(borrow_board(site, store, name, port))
         if settings["mqtt"] and wait_s:
-            stack.enter_context(served(site, store, say))
+            stack.enter_context(ensure_daemon(site, store, say))
         remote = preparing.connect(found, settings["board"], checked_image, say)
         remote, facts, copied = put_firmware(remote, settings, check, say)
         with remote:
             if settings["mqtt"]:
-                listen = first_report.in_the_store(store, name, facts.device)
+                listen = first_report.database_listener(store, name, facts.device)
             else:
-                listen = first_report.on_the_line(settings)
+                listen = first_report.serial_listener(settings)
             remote.restart()
         channels = None
         if wait_s:
@@ -77,14 +77,23 @@ def flash_node(
 
 
 @contextmanager
-def board_of(site: Site, store: Store, name: str, port: str | None) -> Iterator[Port | Path]:
-    """The node's port or boot drive, which a running daemon keeps off meanwhile."""
+def borrow_board(site: Site, store: Store, name: str, port: str | None) -> Iterator[Port | Path]:
+    """The node's port or boot drive, which a running daemon leaves alone meanwhile."""
     node = site.nodes[name]
     taken = {other.serial_port for other in site.nodes.values() if other.serial_port}
-    found = preparing.Search(node.board, port or node.serial_port, taken).find()
+    found = preparing.find_board(node.board, port or node.serial_port, taken)
     # The daemon knows a port by the site file's name for it, which may be a link.
     aliases = {each for each in taken if Path(each).resolve() == Path(str(found)).resolve()}
     with ExitStack() as stack:
         for each in sorted({str(found), node.serial_port or str(found), *aliases}):
             stack.enter_context(borrow(store, each))
+        yield found
+
+
+@contextmanager
+def borrow_port(site: Site, store: Store, name: str, given: str | None) -> Iterator[Port]:
+    """The port of a board that should already run its firmware."""
+    with borrow_board(site, store, name, given) as found:
+        if isinstance(found, Path):
+            raise UserError(f"the board at {found} has no MicroPython; flash it first")
         yield found

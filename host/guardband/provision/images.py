@@ -1,4 +1,4 @@
-"""Installing a MicroPython image: through esptool on an ESP32, and onto a Pico's boot drive."""
+"""Installs a MicroPython image: through esptool on an ESP32, and onto a Pico's boot drive."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from guardband.errors import UserError
 from guardband.provision.remote import CHIPS
 
 _MAX_BYTES = 64 << 20
-_ESPTOOL_S = 900
+_ESPTOOL_TIMEOUT_S = 900
 
 # Where the bootloader starts in flash, and the chip's number in its header.
 _ESP = {"ESP32": (0x1000, 0), "ESP32S3": (0, 9), "ESP32C3": (0, 5)}
@@ -65,12 +65,12 @@ def read_image(path: Path, board: str) -> Image:
 
 def _esp_flaw(content: bytes, chip: str) -> str | None:
     if len(content) <= _PARTITION_TABLE_AT or content[0] != _ESP_MAGIC:
-        return "is no ESP32 image"
+        return "is not an ESP32 image"
     start, number = _ESP[chip]
     if struct.unpack_from("<H", content, 12)[0] != number:
         return f"is for another chip than the {chip}"
     if not content.startswith(_PARTITION_MAGIC, _PARTITION_TABLE_AT - start):
-        return "holds an application alone, without a bootloader"
+        return "holds only an application, without a bootloader"
     return None
 
 
@@ -78,17 +78,17 @@ def _uf2_flaw(content: bytes, chip: str) -> str | None:
     whole = len(content) - len(content) % _UF2_BLOCK.size
     blocks = list(_UF2_BLOCK.iter_unpack(content[:whole]))
     if not blocks or any((block[0], block[1], block[8]) != _UF2_MAGICS for block in blocks):
-        return "is no UF2 image"
+        return "is not a UF2 image"
     found_by_total = Counter(block[6] for block in blocks if block[7] in _RP2[chip][0])
     if not found_by_total:
         return f"is for another chip than the {chip}"
     if any(found < total for total, found in found_by_total.items()):
-        return "is cut short"
+        return "is incomplete"
     return None
 
 
 def write_esp(image: Image, port: str, erase: bool) -> None:
-    """Without `erase`, the files on the board outlast it."""
+    """The files on the board are kept, unless `erase` is set."""
     command = [sys.executable, "-m", "esptool", "--chip", image.chip.lower(), "--port", port]
     command += ["write-flash", "--no-progress", *["--erase-all"] * erase]
     command += [hex(_ESP[image.chip][0]), str(image.path.absolute())]
@@ -98,7 +98,7 @@ def write_esp(image: Image, port: str, erase: bool) -> None:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            timeout=_ESPTOOL_S,
+            timeout=_ESPTOOL_TIMEOUT_S,
         )
     except subprocess.TimeoutExpired:
         raise UserError(f"esptool did not finish on {port}; try again") from None
@@ -119,7 +119,7 @@ def is_boot_drive(folder: Path, board: str) -> bool:
 
 
 def boot_drives(board: str) -> list[Path]:
-    """Such a board shows as a drive when it is blank, or was plugged in with BOOTSEL held."""
+    """A Pico shows as a drive when it is blank, or was plugged in with BOOTSEL held down."""
     if os.name == "nt":
         folders = [f"{letter}:/" for letter in ascii_uppercase[2:]]
     else:
@@ -129,8 +129,8 @@ def boot_drives(board: str) -> list[Path]:
 
 def write_uf2(image: Image, drive: Path) -> None:
     target = (drive / "micropython.uf2").open("wb")
-    # The board restarts on the last block and takes its drive along, so even success may raise.
-    # What counts is whether MicroPython answers afterwards.
+    # The board restarts on the last block and its drive vanishes, so even a success may raise.
+    # The caller checks that MicroPython answers afterwards.
     with suppress(OSError), target:
         target.write(image.content)
         target.flush()

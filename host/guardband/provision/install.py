@@ -1,6 +1,6 @@
-"""Copying files to a board, in an order that any interruption leaves repeatable.
+"""Copies files to a board, in an order that is safe to repeat after any interruption.
 
-main.py goes first and comes back last, so half a firmware never starts. Files are compared by their
+main.py is removed first and written last, so half a firmware never starts. Files are compared by
 SHA-256, so a second run copies only what is missing. The node's state/ folder is left alone.
 """
 
@@ -19,7 +19,7 @@ ATTEMPTS = 3
 _MAIN, _SETTINGS, _STATE = "main.py", "settings.json", "state"
 _FORMER_MAIN = "main.old.py"
 
-_TOOLS = """
+_BOARD_HELPERS = """
 import binascii, hashlib, os
 def walk(path):
     try:
@@ -49,8 +49,8 @@ def put_firmware(
 ) -> tuple[Remote, Facts, int]:
     """Returns an open connection, and how many files were copied. `check` may refuse the board.
 
-    A watchdog that nothing feeds restarts the board in the middle. That leaves it without main.py,
-    and so without a watchdog, and the next attempt goes on from there.
+    A running watchdog may restart the board during the copy. The board then has no main.py, so it
+    starts no watchdog, and the next attempt continues where this one stopped.
     """
     attempts_left = ATTEMPTS
     while True:
@@ -83,7 +83,7 @@ def _describe(facts: Facts) -> str:
 def install_node(remote: Remote, facts: Facts, settings: dict[str, Any], say: Say) -> int:
     """Returns how many firmware files were copied. Another node's state is erased."""
     files, main = bundle.firmware(settings, facts.mpy), bundle.main_program()
-    remote.run(_TOOLS)
+    remote.run(_BOARD_HELPERS)
     former = remote.value(f"survey({_MAIN!r})").get(_MAIN)
     if facts.node is None and former not in (None, _digest(main)):
         say(f"Keeping the board's own {_MAIN} as {_FORMER_MAIN}")
@@ -98,11 +98,11 @@ def install_node(remote: Remote, facts: Facts, settings: dict[str, Any], say: Sa
 
 
 def mirror(remote: Remote, files: dict[str, bytes], say: Say) -> int:
-    """Make the packages that `files` belong to hold just these. A stray .py would hide its .mpy."""
+    """Copy `files`, and delete all others in their packages: a stray .py would hide its .mpy."""
     folders = {str(folder): None for path in files for folder in PurePosixPath(path).parents[:-1]}
     wanted = folders | {path: _digest(content) for path, content in files.items()}
     survey = f"survey(*{[folder for folder in folders if '/' not in folder]!r})"
-    remote.run(_TOOLS)
+    remote.run(_BOARD_HELPERS)
     found = remote.value(survey)
     for path in found.keys() - wanted.keys():
         remote.run(f"erase({path!r})")

@@ -1,4 +1,4 @@
-"""Finding a board's serial port, and holding on to it while the board restarts."""
+"""Finds a board's serial port, and follows it while the board restarts."""
 
 import os
 import time
@@ -12,7 +12,7 @@ from serial.tools import list_ports
 from guardband.errors import UserError
 from guardband.transport.serial_line import open_port
 
-_READ_S = 0.02
+_READ_TIMEOUT_S = 0.02
 
 
 def usb_ports() -> dict[str, str]:
@@ -31,7 +31,7 @@ def why_unusable(name: str) -> str | None:
     if not exists(name):
         return "there is no such port; is the board plugged in, with a cable that carries data?"
     if os.name == "posix" and not os.access(name, os.R_OK | os.W_OK):
-        return "you may not use it; join the group that owns it (often dialout), and log in again"
+        return "permission denied; join the group that owns it (often dialout), and log in again"
     return None
 
 
@@ -45,7 +45,7 @@ def only_port(taken: Collection[str] = ()) -> str | None:
 
 
 class Port:
-    """A board with USB on its chip may come back from a restart under another name."""
+    """A board's serial port. With USB on the chip, its name may change when the board restarts."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -76,7 +76,7 @@ class Port:
 
 
 class Line:
-    """One connection, which sets DTR and RTS once, and is opened again only if the port goes."""
+    """A connection that reopens only if the port vanishes, as opening may reset the board."""
 
     def __init__(self, port: Port) -> None:
         self.port = port
@@ -90,19 +90,19 @@ class Line:
         self.close()
 
     def read(self) -> bytes:
-        """What has arrived, after a short wait at most."""
+        """The bytes that have arrived. It waits only briefly."""
         try:
-            self._serial = self._serial or open_port(self.port.locate(), _READ_S)
+            self._serial = self._serial or open_port(self.port.locate(), _READ_TIMEOUT_S)
             self.fault = None
             return self._serial.read(max(1, self._serial.in_waiting))
         except Exception as fault:  # pyserial lets the platform's own errors through
             self.fault = fault
             self.close()
-            time.sleep(_READ_S)
+            time.sleep(_READ_TIMEOUT_S)
             return b""
 
     def write(self, data: bytes) -> None:
-        """Lost if the port is away."""
+        """The data is dropped if the port is not open."""
         if self._serial:
             with suppress(OSError):
                 self._serial.write(data)
@@ -117,12 +117,12 @@ class Line:
 class TextLines:
     """Cuts what a board prints into lines."""
 
-    _LONGEST_BYTES = 4096
+    _MAX_LINE_BYTES = 4096
 
     def __init__(self) -> None:
         self._unfinished = b""
 
     def feed(self, data: bytes) -> list[str]:
         *lines, rest = (self._unfinished + data).split(b"\n")
-        self._unfinished = rest[: self._LONGEST_BYTES]
+        self._unfinished = rest[: self._MAX_LINE_BYTES]
         return [text for line in lines if (text := line.decode(errors="replace").rstrip())]

@@ -1,9 +1,8 @@
-"""Getting hold of the right board, with a MicroPython that can run the firmware."""
+"""Finds the right board and connects to it, installing MicroPython if it needs that."""
 
 import os
 import time
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,47 +14,37 @@ from guardband.provision.remote import CHIPS, Facts, Remote, Unfit
 from guardband_node import boards
 
 MIN_VERSION = (1, 28)
-APPEAR_S = 60.0
+PORT_APPEARS_TIMEOUT_S = 60.0
 
 
 class TooOld(Unfit):
-    """A newer image will do, without erasing anything."""
+    """The board needs a newer MicroPython, which can be installed without erasing its flash."""
 
 
-@dataclass(frozen=True)
-class Search:
-    """Where a board may be: a port or a boot drive, or else anywhere but on the `taken` ports."""
-
-    board: str
-    given: str | None = None
-    taken: Collection[str] = ()
-
-    def find(self) -> Port | Path:
-        """Its port, or its boot drive."""
-        if self.given and os.path.isdir(self.given):
-            if not images.is_boot_drive(Path(self.given), self.board):
-                raise UserError(f"{self.given} is not the boot drive of a {self.board}")
-            return Path(self.given)
-        if self.given and ports.exists(self.given):
-            return Port(self.given)
-        drives = images.boot_drives(self.board)
-        port = None if self.given else ports.only_port(self.taken)
-        found: list[Port | Path] = [*drives, *([Port(port)] if port else [])]
-        if len(found) > 1:
-            listed = ", ".join(map(str, found))
-            raise UserError(f"several boards are plugged in: {listed}; choose one with --port")
-        if found:
-            return found[0]
-        if self.given:
-            others = ", ".join(ports.usb_ports()) or "none"
-            raise UserError(
-                f"cannot open {self.given}: {ports.why_unusable(self.given)} USB ports: {others}"
-            )
-        raise UserError("no board is plugged in; use a cable that carries data, or give --port")
+def find_board(board: str, given: str | None, taken: Collection[str] = ()) -> Port | Path:
+    """The `given` port or boot drive, or else the only board that is not on a `taken` port."""
+    if given and os.path.isdir(given):
+        if not images.is_boot_drive(Path(given), board):
+            raise UserError(f"{given} is not the boot drive of a {board}")
+        return Path(given)
+    if given and ports.exists(given):
+        return Port(given)
+    drives = images.boot_drives(board)
+    port = None if given else ports.only_port(taken)
+    found: list[Port | Path] = [*drives, *([Port(port)] if port else [])]
+    if len(found) > 1:
+        listed = ", ".join(map(str, found))
+        raise UserError(f"several boards are plugged in: {listed}; choose one with --port")
+    if found:
+        return found[0]
+    if given:
+        others = ", ".join(ports.usb_ports()) or "none"
+        raise UserError(f"cannot open {given}: {ports.why_unusable(given)} USB ports: {others}")
+    raise UserError("no board is plugged in; use a cable that carries data, or give --port")
 
 
 def connect(found: Port | Path, board: str, image: Image | None, say: Say) -> Remote:
-    """The board at its prompt. `image` is installed only if it has no MicroPython that will do."""
+    """Connect to the board's prompt. `image` is installed only if its MicroPython is unusable."""
     if isinstance(found, Path):
         if image is None:
             raise UserError(
@@ -68,19 +57,19 @@ def connect(found: Port | Path, board: str, image: Image | None, say: Say) -> Re
     while True:
         try:
             return open_board(found)
-        except Unfit as unfit:
+        except Unfit as error:
             if not (image and is_esp):
                 first = "" if is_esp else "plug it in again with BOOTSEL held down, "
-                raise UserError(f"{unfit}; {first}{images.where_to_get(board)}") from None
-            if not erasures or (isinstance(unfit, TooOld) and erasures[0]):
-                raise UserError(f"even with {image.path}, {unfit}") from None
+                raise UserError(f"{error}; {first}{images.where_to_get(board)}") from None
+            if not erasures or (isinstance(error, TooOld) and erasures[0]):
+                raise UserError(f"even with {image.path}, {error}") from None
             erase = erasures.pop(0)
             say(f"{'Erasing the flash, and installing' if erase else 'Installing'} {image.path}")
             images.write_esp(image, found.locate(), erase)
 
 
 def open_board(port: Port) -> Remote:
-    """The board at its prompt, or `Unfit`."""
+    """Connect to the board's prompt. Raises `Unfit` if its MicroPython is unusable."""
     remote = Remote(port)
     try:
         facts = remote.facts()
@@ -100,7 +89,7 @@ def _install_uf2(image: Image, drive: Path, say: Say) -> Port:
     before = ports.usb_ports()
     say(f"Installing {image.path.name} on {drive}")
     images.write_uf2(image, drive)
-    deadline_s = time.monotonic() + APPEAR_S
+    deadline_s = time.monotonic() + PORT_APPEARS_TIMEOUT_S
     while (port := ports.only_port(taken=before)) is None:
         if time.monotonic() > deadline_s:
             raise UserError(f"no port appeared after copying {image.path}; replug, and try again")
@@ -112,7 +101,7 @@ def check_fit(facts: Facts, settings: dict[str, Any], replace: bool) -> None:
     """Refuse a board that the settings were not checked for, or that is another node."""
     board = settings["board"]
     if facts.chip != CHIPS[board]:
-        raise UserError(f"the board has an {facts.chip}, so it is not the {board} that is wanted")
+        raise UserError(f"the board has an {facts.chip}, so it is not a {board}")
     if settings["mqtt"] and not facts.has_wifi:
         raise UserError(
             f"this MicroPython has no Wi-Fi; is the board a {board}, with its own image?"

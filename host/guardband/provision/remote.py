@@ -1,10 +1,11 @@
-"""A board at its raw prompt, through mpremote's transport.
+"""Runs code on a board at its raw REPL prompt, through mpremote's transport.
 
-It is used as a library, so that no password passes through a command line or a file. It never asks
-for a soft reset: that would stop the timer which feeds an interrupted node's watchdog.
+mpremote is used as a library, so that no password passes through a command line or a file. A soft
+reset is never requested: it would stop the timer that feeds an interrupted node's watchdog.
 """
 
 import ast
+import errno
 import io
 import os
 import re
@@ -29,15 +30,15 @@ CHIPS = {
     "pico_w": "RP2040",
     "pico2_w": "RP2350",
 }
-OPEN_S = 15.0  # for a port to come back after a restart, or from the daemon
+OPEN_TIMEOUT_S = 15.0  # for a port to come back after a restart, or from the daemon
 PROMPT_TRIES = 4
-PROMPT_S = 3.0
-ANSWER_S = 30.0
+PROMPT_TIMEOUT_S = 3.0
+ANSWER_TIMEOUT_S = 30.0
 _CHUNK_BYTES = 1024
 
-_LOOK = """
+_DESCRIBE_BOARD = """
 import binascii, json, machine, os, sys
-def look():
+def describe():
     try:
         import network
     except ImportError:
@@ -63,7 +64,7 @@ class Lost(UserError):
 
 
 class Unfit(UserError):
-    """The port opens, but the board lacks a MicroPython that will do."""
+    """The port opens, but the board has no usable MicroPython."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,10 @@ class Remote:
             try:
                 # On failure mpremote prints all that the board sent.
                 with self._translated_errors(), redirect_stdout(io.StringIO()):
-                    self._transport.enter_raw_repl(soft_reset=False, timeout_overall=PROMPT_S)
-                self._transport.serial.timeout = ANSWER_S
+                    self._transport.enter_raw_repl(
+                        soft_reset=False, timeout_overall=PROMPT_TIMEOUT_S
+                    )
+                self._transport.serial.timeout = ANSWER_TIMEOUT_S
                 return
             except Lost:
                 self.close()
@@ -118,13 +121,13 @@ class Remote:
 
     def run(self, code: str) -> bytes:
         with self._translated_errors():
-            printed, error = self._transport.exec_raw(code, ANSWER_S)
+            printed, error = self._transport.exec_raw(code, ANSWER_TIMEOUT_S)
             if error:
                 raise TransportExecError(printed, error.decode(errors="replace"))
         return printed
 
     def value(self, expression: str) -> Any:
-        # Printed in a tuple, since repr() would need one large piece of a used heap.
+        # print() is used, since repr() needs one large block, which a fragmented heap may lack.
         printed = self.run(f"print(({expression},))")
         try:
             return ast.literal_eval(printed.decode().splitlines()[-1])[0]
@@ -136,8 +139,8 @@ class Remote:
             self._transport.fs_writefile(path, data, _CHUNK_BYTES)
 
     def facts(self) -> Facts:
-        self.run(_LOOK)
-        return Facts(*self.value("look()"))
+        self.run(_DESCRIBE_BOARD)
+        return Facts(*self.value("describe()"))
 
     def restart(self) -> None:
         """A hard reset, which also ends a running watchdog. The connection is closed."""
@@ -157,20 +160,20 @@ class Remote:
                 last_line = "its flash is full"
             raise UserError(f"the board on {self.port} failed: {last_line}") from None
         except (TransportError, OSError, struct.error) as error:
-            if getattr(error, "errno", None) == 28:
+            if isinstance(error, OSError) and error.errno == errno.ENOSPC:
                 raise UserError(f"the board on {self.port} failed: its flash is full") from None
             raise Lost(f"the board on {self.port} stopped answering") from error
 
 
 def _open(port: Port) -> SerialTransport:
-    deadline_s = time.monotonic() + OPEN_S
+    deadline_s = time.monotonic() + OPEN_TIMEOUT_S
     while True:
-        # By its real name mpremote knows a pseudo-terminal, and reads it without pauses.
+        # mpremote recognises a pseudo-terminal by its real name, and then reads without pauses.
         name = port.locate()
         name = os.path.realpath(name) if os.path.islink(name) else name
         with suppress(TransportError):
             return SerialTransport(name, timeout=0.1)
         if time.monotonic() > deadline_s:
-            cause = why_unusable(name) or "another program is using it, or it is no serial port"
+            cause = why_unusable(name) or "another program is using it, or it is not a serial port"
             raise UserError(f"cannot open {port}: {cause}")
         time.sleep(0.05)

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from guardband.cli.node.virtual import wired_board
 from guardband.provision.flashing import flash_node
-from guardband.provision.sandbox import rehearsal_site
+from guardband.provision.virtual import sandbox_site, wired_board
 
 WITHOUT_CLASSES = """
 version = 1
+[nodes.pump]
+report_period = "0.2s"
 [nodes.pump.channels]
 pressure.sensor = { type = "current_loop", pin = 35, at_4ma = 0, at_20ma = 10 }
 warmth.sensor = { type = "ntc", pin = 34 }
@@ -34,9 +35,12 @@ def test_sensors_without_a_class_start_sound(cli):
 
 def test_a_cut_wire_on_the_starter_site_is_no_healthy_pump(cli):
     cli("init")
+    starter = Path("guardband.toml")
+    quick = starter.read_text().replace('period = "10s"', 'period = "0.1s"')
+    starter.write_text(quick.replace("[nodes.pump-1]", '[nodes.pump-1]\nreport_period = "0.2s"'))
     with (
-        rehearsal_site(Path("guardband.toml")) as (site, store),
-        wired_board(site, "pump-1") as board,
+        sandbox_site(Path("guardband.toml")) as (site, store),
+        wired_board(site, "pump-1", print) as board,
     ):
         board.set("vibration", None)
         flashed = flash_node(site, store, "pump-1", print, port=board.port)

@@ -12,8 +12,8 @@ import pytest
 from guardband.config import load_site
 from guardband.daemon.port_loans import borrow
 from guardband.provision import monitor
+from guardband.provision.monitor import ensure_daemon
 from guardband.provision.ports import Port
-from guardband.provision.serving import served
 from guardband.store import Store
 from tests.support.boards import write_site
 from tests.support.waiting import until
@@ -48,12 +48,12 @@ def test_a_node_is_calibrated_watched_and_examined(cli, flash, board, tmp_path, 
     assert cli("node", "calibrate", "pump/vibration", "--write", "--site", site_file).code == 0
     assert calibration_in(site_file) == pytest.approx((5, 0.5), abs=0.05)
 
-    with closing(monitor.console(Port(board.port), 120)) as lines:
+    with closing(monitor.console_lines(Port(board.port), 120)) as lines:
         read_until(lines, "~guardband/pump/up/report")
 
     site = load_site(site_file)
-    with Store.open(site.database_url) as store, served(site, store, print):
-        lines = monitor.news(site, store, "pump", 120)
+    with Store.open(site.database_url) as store, ensure_daemon(site, store, print):
+        lines = monitor.status_lines(site, store, "pump", 120)
         assert read_until(lines, "mm/s, ok").startswith("vibration: ")
         board.set("vibration", None)
         read_until(lines, "fault (implausible)")

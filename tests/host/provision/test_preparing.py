@@ -13,9 +13,9 @@ from serial.tools import list_ports
 
 from guardband.errors import UserError
 from guardband.provision import images, preparing, remote
+from guardband.provision.node_settings import why_unreachable
 from guardband.provision.ports import Port
 from guardband.provision.remote import Facts, Remote
-from guardband.provision.settings import why_unreachable
 from guardband_sim.board.process import Terminal
 from tests.support.boards import plug_in, virtual_board, write_site
 from tests.support.waiting import until
@@ -55,7 +55,7 @@ def boot_drive(folder, name="RPI-RP2"):
 @pytest.fixture
 def silent_port(tmp_path, monkeypatch):
     monkeypatch.setattr(remote, "PROMPT_TRIES", 1)
-    monkeypatch.setattr(remote, "PROMPT_S", 0.1)
+    monkeypatch.setattr(remote, "PROMPT_TIMEOUT_S", 0.1)
     terminal = Terminal(tmp_path / "silent")
     yield str(tmp_path / "silent")
     terminal.close()
@@ -78,7 +78,7 @@ def test_another_port_never_stands_in_for_the_one_named(flash, tmp_path, monkeyp
 
 def test_the_ports_of_other_nodes_are_passed_over(monkeypatch):
     plug_in(monkeypatch, ["a", "b"])
-    assert str(preparing.Search("esp32", taken={"a"}).find()) == "b"
+    assert str(preparing.find_board("esp32", None, taken={"a"})) == "b"
 
 
 def test_a_port_is_followed_by_its_serial_number(monkeypatch):
@@ -119,14 +119,14 @@ def test_a_real_board_is_refused_a_loopback_broker(flash, board, tmp_path, monke
 @pytest.mark.parametrize(
     ("board_name", "content", "flaw"),
     [
-        ("pico", b"", "no UF2 image"),
-        ("pico", b"<html>" * 200, "no UF2 image"),
+        ("pico", b"", "not a UF2 image"),
+        ("pico", b"<html>" * 200, "not a UF2 image"),
         ("pico", uf2(RP2350), "another chip"),
-        ("pico", uf2(RP2040)[:-100], "cut short"),
+        ("pico", uf2(RP2040)[:-100], "incomplete"),
         ("pico2_w", uf2(RP2040), "another chip"),
-        ("esp32", uf2(RP2040, 100), "no ESP32 image"),
+        ("esp32", uf2(RP2040, 100), "not an ESP32 image"),
         ("esp32", esp("esp32s3"), "another chip"),
-        ("esp32c3", esp("esp32c3", whole=False), "an application alone"),
+        ("esp32c3", esp("esp32c3", whole=False), "only an application"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
