@@ -8,7 +8,7 @@ import pytest
 
 from guardband.provision import bundle
 from guardband.provision.ports import Port
-from guardband.provision.remote import Remote
+from guardband.provision.repl import RawRepl
 from guardband_node import VERSION
 from tests.support.boards import mpremote, virtual_board
 from tests.support.needs import REPOSITORY
@@ -31,7 +31,7 @@ def test_the_mip_package_lists_the_present_files():
 def test_mip_installs_a_firmware_that_loads(tmp_path):
     with virtual_board(tmp_path) as board:
         mpremote(board, "mip", "install", "--target", "lib", PACKAGE)
-        with Remote(Port(board.port)) as remote:
+        with RawRepl(Port(board.port)) as remote:
             remote.run("import guardband_node.runtime.boot as boot")
             assert "lib/guardband_node" in remote.value("boot.__file__")
 

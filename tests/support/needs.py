@@ -32,6 +32,12 @@ def public_data(relative_path):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A loopback port that the system gives to nobody else for a minute.
+
+    A closed connection keeps the port in TIME_WAIT. Only a server that asks for it by number, with
+    SO_REUSEADDR as servers do, can then have it, so parallel tests cannot take each other's ports.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        with socket.create_connection(server.getsockname()):
+            server.accept()[0].close()
+        return server.getsockname()[1]

@@ -7,7 +7,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 from guardband.bench.equipment import NODE
-from guardband.provision.ports import Line, Port
+from guardband.provision.ports import Port, SerialConnection
 from guardband_protocol import Refused, codec, framing, topics, uplink
 
 
@@ -15,7 +15,7 @@ class SerialConsole:
     """A thread acknowledges reports at once, so that a pause between tests thins no backlog."""
 
     def __init__(self, port: Port) -> None:
-        self._line = Line(port)
+        self._line = SerialConnection(port)
         self._using_line = threading.Lock()
         self._inbox: SimpleQueue[tuple[str, dict[str, Any]]] = SimpleQueue()
         self._stopping = threading.Event()

@@ -6,7 +6,7 @@ from guardband.bench.equipment import NOMINAL_V
 from guardband.errors import UserError
 from guardband.provision import Say, bundle
 from guardband.provision.install import mirror
-from guardband.provision.remote import Remote
+from guardband.provision.repl import RawRepl
 
 _RAIL_ERROR_V = 0.05  # two boards' 3.3 V differ by a percent or two
 
@@ -14,8 +14,8 @@ _RAIL_ERROR_V = 0.05  # two boards' 3.3 V differ by a percent or two
 class Rig:
     """Copies the rig's firmware to it and starts that, which switches the node off."""
 
-    def __init__(self, remote: Remote, say: Say) -> None:
-        facts = remote.facts()
+    def __init__(self, remote: RawRepl, say: Say) -> None:
+        facts = remote.board_info()
         if not facts.chip.startswith("RP2") or facts.node is not None:
             remote.restart()
             what = f"the node {facts.node!r}" if facts.node else f"an {facts.chip}"

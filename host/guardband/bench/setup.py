@@ -15,7 +15,7 @@ from guardband.errors import UserError
 from guardband.provision import Say, preparing
 from guardband.provision.install import put_firmware
 from guardband.provision.ports import Port
-from guardband.provision.remote import CHIPS, Facts
+from guardband.provision.repl import CHIPS, BoardInfo
 from guardband_node import boards, settings
 
 _VOLTAGES_MS = 150  # a report, the rig's 50 ms, and time to spare
@@ -58,7 +58,7 @@ def open_bench(wiring: Wiring, say: Say) -> Iterator[Bench]:
 
 def _flash(port: Port, rig: Rig | None, inject: bool, replace: bool, say: Say) -> dict[str, Any]:
     with preparing.open_board(port) as remote:
-        flashed = _settings(remote.facts(), inject)
+        flashed = _settings(remote.board_info(), inject)
         check = partial(preparing.check_fit, settings=flashed, replace=replace)
         with put_firmware(remote, flashed, check, say)[0] as last:
             if rig is None:
@@ -69,7 +69,7 @@ def _flash(port: Port, rig: Rig | None, inject: bool, replace: bool, say: Say) -
     return flashed
 
 
-def _settings(facts: Facts, inject: bool) -> dict[str, Any]:
+def _settings(facts: BoardInfo, inject: bool) -> dict[str, Any]:
     board = next((name for name, chip in CHIPS.items() if chip == facts.chip), None)
     if board is None:
         raise UserError(f"Guardband does not run on {facts.description}")

@@ -10,7 +10,6 @@ import typer
 
 from guardband.cli.history_options import TimeOption, UnitOption, ValueOption, reads_files
 from guardband.cli.history_options import report as report_remarks
-from guardband.cli.node.virtual import virtual_board
 from guardband.cli.output import JsonFlag, print_json, print_table, warn
 from guardband.errors import UserError
 from guardband.history.parsing.answers import Answers
@@ -138,10 +137,11 @@ def _chosen(only: list[str] | None, recorded: list[float] | None) -> dict[str, "
 @contextmanager
 def _virtual_wiring(inject: bool) -> Iterator[tuple["Wiring", str]]:
     from guardband.bench.setup import Wiring, signal_pins
+    from guardband.provision.virtual import virtual_board
     from guardband_sim.board.rig import virtual_rig
 
     with (
-        virtual_board(_VIRTUAL_BOARD) as node,
+        virtual_board(_VIRTUAL_BOARD, warn) as node,
         virtual_rig(node.flash.with_name("rig"), node, signal_pins(_VIRTUAL_BOARD)) as rig,
     ):
         yield Wiring(node.port, rig.port, inject), node.interpreter.runtime

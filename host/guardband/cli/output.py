@@ -1,7 +1,6 @@
 """Where commands write: results to standard output, everything else to standard error."""
 
 import json
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,21 +15,20 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.
 
 def print_json(document: Any) -> None:
     """Print strict JSON, in which a number that is not finite becomes null."""
-    print(json.dumps(_plain(document), indent=2, allow_nan=False))
+    lenient = json.dumps(document, default=_to_builtin)
+    print(json.dumps(json.loads(lenient, parse_constant=lambda _: None), indent=2))
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if hasattr(value, "to_wire"):
-        value = value.to_wire()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
+def _to_builtin(value: object) -> Any:
+    import numpy as np
+
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    from guardband.domain.tolerance import Tolerance
+
+    if isinstance(value, Tolerance):
+        return value.to_wire()
+    raise TypeError(f"{type(value).__name__} has no JSON form")
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -55,7 +53,10 @@ def warn(message: str) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str], Callable[[float], None]]]:
-    """Gives a function that adds a bar, to be told the share done. They show only at a terminal."""
+    """Yields a function that adds a bar and returns its callback, which takes the share done.
+
+    The bars show only on a terminal.
+    """
     from rich.console import Console
     from rich.progress import Progress
 

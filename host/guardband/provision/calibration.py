@@ -17,7 +17,7 @@ from guardband.errors import UserError
 from guardband.history.parsing.text import read_text
 from guardband.provision import Say
 from guardband.provision.ports import Port
-from guardband.provision.remote import Lost, Remote
+from guardband.provision.repl import ConnectionLost, RawRepl
 
 SAMPLES = 16
 _PERIOD_MS = 100
@@ -77,10 +77,10 @@ def _rounded(number: float) -> float:
     return float(f"{number:.7g}")  # a board's floats hold seven digits
 
 
-def _measure(remote: Remote, board: str, sensor: dict[str, Any]) -> tuple[float, float]:
+def _measure(repl: RawRepl, board: str, sensor: dict[str, Any]) -> tuple[float, float]:
     """The mean and the standard deviation of what the flashed driver reads, before calibration."""
-    remote.run(_MEASURE)
-    values = remote.value(f"measure(drivers.create({sensor!r}, Board({board!r})))")
+    repl.run(_MEASURE)
+    values = repl.value(f"measure(drivers.create({sensor!r}, Board({board!r})))")
     good = [value for value in values if value is not None]
     if len(good) < SAMPLES // 2:
         raise UserError("the sensor gives no readings; check its wiring and its supply")
@@ -96,18 +96,18 @@ def measure_points(
     if not sensor or sensor["type"] == "vote" or sensor.get("feature") == "histogram":
         raise UserError(f"{name}/{channel} measures nothing by itself; use --point")
     points = []
-    with Remote(port) as remote:
+    with RawRepl(port) as repl:
         try:
-            if remote.facts().node != name:
+            if repl.board_info().node != name:
                 raise UserError(f"the board on {port} is not {name}; flash it first")
             for true in references:
-                mean, deviation = _measure(remote, node.board, sensor)
+                mean, deviation = _measure(repl, node.board, sensor)
                 shown = mean * present.gain + present.offset
                 say(f"The node would show {shown:.6g} ± {deviation * abs(present.gain):.2g}")
                 points.append(Point(mean, true))
         finally:
-            with suppress(Lost):
-                remote.restart()
+            with suppress(ConnectionLost):
+                repl.restart()
     return points
 
 

@@ -25,121 +25,125 @@ _CONNECT_TIMEOUT_S = 5
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     subject: str
     state: Literal["ok", "note", "problem"]
     detail: str
 
 
-def examine(site_file: Path) -> Iterator[Finding]:
+def examine(site_file: Path) -> Iterator[CheckResult]:
     yield from _simulator()
     yield from _tools()
     yield from _plugged_in()
     try:
         site = load_site(site_file)
     except (UserError, OSError) as error:
-        yield Finding("site file", "problem" if site_file.exists() else "note", str(error))
+        yield CheckResult("site file", "problem" if site_file.exists() else "note", str(error))
         return
-    yield Finding("site file", "ok", f"{site_file}; nodes: {len(site.nodes)}")
+    yield CheckResult("site file", "ok", f"{site_file}; nodes: {len(site.nodes)}")
     try:
         for warning in review.doubts(site, site_file, datetime.now(UTC)):
-            yield Finding("access", "note", warning)
+            yield CheckResult("access", "note", warning)
         with Store.open(site.database_url) as store:
-            yield Finding("database", "ok", store.name)
-            is_served = daemon_is_running(store)
-            if is_served:
-                yield Finding("daemon", "ok", "running")
+            yield CheckResult("database", "ok", store.name)
+            daemon_runs = daemon_is_running(store)
+            if daemon_runs:
+                yield CheckResult("daemon", "ok", "running")
             else:
-                yield Finding("daemon", "note", "not running; start it with `guardband serve`")
-            yield from _broker(site, is_served)
+                yield CheckResult("daemon", "note", "not running; start it with `guardband serve`")
+            yield from _broker(site, daemon_runs)
             for name in site.nodes:
                 yield from _settings(site, store, name)
-            if is_served:
+            if daemon_runs:
                 yield from _reporting(site, store)
     except (UserError, Unavailable, OSError) as fault:
-        yield Finding("database", "problem", str(fault))
+        yield CheckResult("database", "problem", str(fault))
 
 
-def _simulator() -> Iterator[Finding]:
+def _simulator() -> Iterator[CheckResult]:
     try:
         interpreter = find_interpreter()
     except FleetError as fault:
-        yield Finding("simulator", "problem", str(fault))
+        yield CheckResult("simulator", "problem", str(fault))
         return
     if interpreter.runtime == "micropython":
-        yield Finding("simulator", "ok", interpreter.path)
+        yield CheckResult("simulator", "ok", interpreter.path)
     else:
-        yield Finding("simulator", "note", "uses CPython, as there is no MicroPython")
+        yield CheckResult("simulator", "note", "uses CPython, as there is no MicroPython")
 
 
-def _tools() -> Iterator[Finding]:
+def _tools() -> Iterator[CheckResult]:
     for tool in ("esptool", "mpremote"):
         try:
-            yield Finding(tool, "ok", metadata.version(tool))
+            yield CheckResult(tool, "ok", metadata.version(tool))
         except metadata.PackageNotFoundError:
-            yield Finding(tool, "problem", f"missing; `pip install {tool}`")
+            yield CheckResult(tool, "problem", f"missing; `pip install {tool}`")
     try:
-        yield Finding("mpy-cross", "ok", bundle.run_compiler("--version"))
+        yield CheckResult("mpy-cross", "ok", bundle.run_compiler("--version"))
     except (UserError, ImportError, OSError, SystemExit) as fault:
-        yield Finding("mpy-cross", "problem", f"{fault}; install it again with pip")
+        yield CheckResult("mpy-cross", "problem", f"{fault}; install it again with pip")
 
 
-def _plugged_in() -> Iterator[Finding]:
+def _plugged_in() -> Iterator[CheckResult]:
     found = ports.usb_ports()
     for name, about in found.items():
-        flaw = ports.why_unusable(name)
-        yield Finding(name, "problem" if flaw else "ok", flaw or about)
+        problem = ports.why_unusable(name)
+        yield CheckResult(name, "problem" if problem else "ok", problem or about)
     drives = [drive for board in ("pico", "pico2_w") for drive in images.boot_drives(board)]
     for drive in drives:
-        yield Finding(str(drive), "note", "a Pico that waits for MicroPython; flash with --image")
+        yield CheckResult(
+            str(drive), "note", "a Pico that waits for MicroPython; flash with --image"
+        )
     if not found and not drives:
-        yield Finding("USB", "note", "no board is plugged in, or its cable carries no data")
+        yield CheckResult("USB", "note", "no board is plugged in, or its cable carries no data")
 
 
-def _broker(site: Site, is_served: bool) -> Iterator[Finding]:
+def _broker(site: Site, daemon_runs: bool) -> Iterator[CheckResult]:
     broker = site.broker
     host = broker.host or broker.bind
     if not broker.port:  # port 0 means any free port
         return
     where = f"{host}:{broker.port}"
     try:
-        if broker.embedded and not is_served:
+        if broker.embedded and not daemon_runs:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             socket.create_server((host, broker.port), family=family).close()
-            yield Finding("broker", "ok", f"{where} is free for the embedded broker")
+            yield CheckResult("broker", "ok", f"{where} is free for the embedded broker")
         else:
             host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
             socket.create_connection((host, broker.port), _CONNECT_TIMEOUT_S).close()
-            yield Finding("broker", "ok", f"{where} accepts connections")
+            yield CheckResult("broker", "ok", f"{where} accepts connections")
     except OSError as fault:
-        yield Finding("broker", "problem", f"{where}: {fault.strerror or fault}; see [broker]")
+        yield CheckResult("broker", "problem", f"{where}: {fault.strerror or fault}; see [broker]")
 
 
-def _settings(site: Site, store: Store, name: str) -> Iterator[Finding]:
+def _settings(site: Site, store: Store, name: str) -> Iterator[CheckResult]:
     try:
         settings = flash_settings(site, store, name)
     except (UserError, OSError) as error:
-        yield Finding(name, "problem", str(error))
+        yield CheckResult(name, "problem", str(error))
         return
     port = site.nodes[name].serial_port
     if unreachable := why_unreachable(settings):
-        yield Finding(name, "problem", unreachable)
-    elif port and (flaw := ports.why_unusable(port)):
-        yield Finding(name, "problem", f"{port}: {flaw}")
+        yield CheckResult(name, "problem", unreachable)
+    elif port and (problem := ports.why_unusable(port)):
+        yield CheckResult(name, "problem", f"{port}: {problem}")
     else:
-        yield Finding(name, "ok", f"its settings suit the board ({settings['board']})")
+        yield CheckResult(name, "ok", f"its settings suit the board ({settings['board']})")
     for warning in firmware_settings.warnings(settings | {"wifi": True}):
-        yield Finding(name, "note", warning)
+        yield CheckResult(name, "note", warning)
 
 
-def _reporting(site: Site, store: Store) -> Iterator[Finding]:
+def _reporting(site: Site, store: Store) -> Iterator[CheckResult]:
     for node in site_status(site, store, unix_ms()):
         if node.state == "never_seen":
-            yield Finding(node.name, "note", f"never heard; `guardband node flash {node.name}`")
+            yield CheckResult(
+                node.name, "note", f"never reported; `guardband node flash {node.name}`"
+            )
         else:
-            yield Finding(node.name, "ok" if node.state == "online" else "problem", node.state)
-        yield from (Finding(node.name, "problem", problem) for problem in node.problems)
+            yield CheckResult(node.name, "ok" if node.state == "online" else "problem", node.state)
+        yield from (CheckResult(node.name, "problem", problem) for problem in node.problems)
         for channel in node.channels:
             if channel.state == "fault":
                 detail = f"the sensor is {channel.reason}; check its wiring, and `plausible`"
-                yield Finding(f"{node.name}/{channel.name}", "problem", detail)
+                yield CheckResult(f"{node.name}/{channel.name}", "problem", detail)

@@ -10,7 +10,7 @@ from typing import Any
 from guardband.domain.durations import unix_ms
 from guardband.errors import UserError
 from guardband.provision import Say
-from guardband.provision.ports import Line, Port, TextLines
+from guardband.provision.ports import Port, SerialConnection, TextLines
 from guardband.store import Store, nodes
 from guardband_protocol import Refused, framing, topics, uplink
 
@@ -19,14 +19,14 @@ _SLOW_SENSOR_S = 15  # a sensor that must first fill a window appears only in a 
 
 
 @dataclass(frozen=True)
-class Heard:
+class FirstReading:
     verdict: str | None
     reason: str | None
     value: float | None
 
 
-Report = dict[str, Heard]  # by channel
-Listener = Callable[[bytes], Report | None]  # takes the bytes that came from the port
+FirstReadings = dict[str, FirstReading]  # by channel
+Listener = Callable[[bytes], FirstReadings | None]  # takes the bytes that came from the port
 
 
 def serial_listener(settings: dict[str, Any]) -> Listener:
@@ -34,23 +34,25 @@ def serial_listener(settings: dict[str, Any]) -> Listener:
     reader = framing.FrameReader()
     wanted = topics.up(settings["node"], topics.REPORT, settings["topic_root"])
 
-    def listen(data: bytes) -> Report | None:
-        heard: Report | None = None
+    def listen(data: bytes) -> FirstReadings | None:
+        readings: FirstReadings | None = None
         for topic, payload in reader.feed(data):
             if topic == wanted:
                 with suppress(Refused):
                     report = uplink.decode(settings["node"], topics.REPORT, payload)
-                    heard = (heard or {}) | _summary(report)
-        return heard
+                    readings = (readings or {}) | _summary(report)
+        return readings
 
     return listen
 
 
-def _summary(report: dict[str, Any]) -> Report:
+def _summary(report: dict[str, Any]) -> FirstReadings:
     if report.get("sent_ms") is None:  # kept from an earlier boot, so its values are stale
         return {}
     return {
-        change["channel"]: Heard(change["verdict"], change.get("reason"), change.get("value"))
+        change["channel"]: FirstReading(
+            change["verdict"], change.get("reason"), change.get("value")
+        )
         for change in report.get("verdicts", ())
     }
 
@@ -61,7 +63,7 @@ def database_listener(store: Store, name: str, device: str) -> Listener:
     former_boot = _state(store, name).boot
     next_poll_s = 0.0
 
-    def listen(_data: bytes) -> Report | None:
+    def listen(_data: bytes) -> FirstReadings | None:
         nonlocal next_poll_s
         if time.monotonic() < next_poll_s:
             return None
@@ -70,7 +72,7 @@ def database_listener(store: Store, name: str, device: str) -> Listener:
         if state.boot == former_boot or state.device != device:
             return None
         return {
-            each.name: Heard(each.verdict, each.reason, each.value)
+            each.name: FirstReading(each.verdict, each.reason, each.value)
             for each in state.channels.values()
             if (each.value_ms or 0) >= since_ms
         } or None
@@ -83,13 +85,15 @@ def _state(store: Store, name: str) -> nodes.NodeState:
         return nodes.present(connection, [name])[name]
 
 
-def wait(port: Port, listen: Listener, channels: list[str], timeout_s: float, say: Say) -> Report:
+def wait(
+    port: Port, listen: Listener, channels: list[str], timeout_s: float, say: Say
+) -> FirstReadings:
     """The first reading of each channel, except those that come long after the first report."""
     deadline_s = time.monotonic() + timeout_s
-    heard: Report | None = None
+    readings: FirstReadings | None = None
     lines = TextLines()
     printed: deque[str] = deque(maxlen=4)
-    with Line(port) as line:
+    with SerialConnection(port) as line:
         while time.monotonic() < deadline_s:
             data = line.read()
             for text in lines.feed(data):
@@ -99,11 +103,11 @@ def wait(port: Port, listen: Listener, channels: list[str], timeout_s: float, sa
                     printed.append(text[:200])
             if (report := listen(data)) is not None:
                 deadline_s = min(deadline_s, time.monotonic() + _SLOW_SENSOR_S)
-                heard = (heard or {}) | report
-                if heard.keys() >= set(channels):
+                readings = (readings or {}) | report
+                if readings.keys() >= set(channels):
                     break
-    if heard is not None:
-        return {name: heard[name] for name in channels if name in heard}
+    if readings is not None:
+        return {name: readings[name] for name in channels if name in readings}
     last = f"It last printed: {' | '.join(printed)}" if printed else "It printed nothing"
     raise UserError(
         f"the node is flashed, but no report came in {timeout_s:g} s. {last}. "

@@ -8,25 +8,25 @@ from pathlib import Path
 from guardband.config import Site
 from guardband.daemon.port_loans import borrow
 from guardband.errors import UserError
-from guardband.provision import Say, first_report, images, preparing
+from guardband.provision import Say, connecting, first_report, images
 from guardband.provision.install import put_firmware
 from guardband.provision.monitor import ensure_daemon
 from guardband.provision.node_settings import flash_settings, why_unreachable
 from guardband.provision.ports import Port
-from guardband.provision.remote import Facts
+from guardband.provision.repl import BoardInfo
 from guardband.security import actions
 from guardband.store import Store
 from guardband_node import settings as firmware_settings
 
 
 @dataclass(frozen=True)
-class Flashed:
+class FlashResult:
     node: str
     port: str
     device: str
     runtime: str
     files_copied: int
-    channels: first_report.Report | None  # None if the report was not waited for
+    channels: first_report.FirstReadings | None  # None if the report was not waited for
 
 
 def flash_node(
@@ -39,7 +39,7 @@ def flash_node(
     image: Path | None = None,
     replace: bool = False,
     wait_s: float = 90,
-) -> Flashed:
+) -> FlashResult:
     if actions.issue_missing(site, [name]):
         say(f"Issued a login to {name}. {actions.reminder(site) or ''}".strip())
     settings = flash_settings(site, store, name)
@@ -48,10 +48,10 @@ def flash_node(
     if unreachable and image:
         raise UserError(unreachable)
 
-    def check(facts: Facts) -> None:
-        if unreachable and not facts.virtual:
+    def check(info: BoardInfo) -> None:
+        if unreachable and not info.virtual:
             raise UserError(unreachable)
-        preparing.check_fit(facts, settings, replace)
+        connecting.check_board(info, settings, replace)
 
     # Only a virtual board gets past that check without Wi-Fi, and it needs none.
     for warning in firmware_settings.warnings(settings | {"wifi": True}):
@@ -60,20 +60,20 @@ def flash_node(
         found = stack.enter_context(borrow_board(site, store, name, port))
         if settings["mqtt"] and wait_s:
             stack.enter_context(ensure_daemon(site, store, say))
-        remote = preparing.connect(found, settings["board"], checked_image, say)
-        remote, facts, copied = put_firmware(remote, settings, check, say)
-        with remote:
+        repl = connecting.connect(found, settings["board"], checked_image, say)
+        repl, info, copied = put_firmware(repl, settings, check, say)
+        with repl:
             if settings["mqtt"]:
-                listen = first_report.database_listener(store, name, facts.device)
+                listen = first_report.database_listener(store, name, info.device)
             else:
                 listen = first_report.serial_listener(settings)
-            remote.restart()
+            repl.restart()
         channels = None
         if wait_s:
             say("Verified. Waiting for the first report")
             names = list(site.nodes[name].channels)
-            channels = first_report.wait(remote.port, listen, names, wait_s, say)
-    return Flashed(name, str(remote.port), facts.device, facts.runtime, copied, channels)
+            channels = first_report.wait(repl.port, listen, names, wait_s, say)
+    return FlashResult(name, str(repl.port), info.device, info.runtime, copied, channels)
 
 
 @contextmanager
@@ -81,7 +81,7 @@ def borrow_board(site: Site, store: Store, name: str, port: str | None) -> Itera
     """The node's port or boot drive, which a running daemon leaves alone meanwhile."""
     node = site.nodes[name]
     taken = {other.serial_port for other in site.nodes.values() if other.serial_port}
-    found = preparing.find_board(node.board, port or node.serial_port, taken)
+    found = connecting.find_board(node.board, port or node.serial_port, taken)
     # The daemon knows a port by the site file's name for it, which may be a link.
     aliases = {each for each in taken if Path(each).resolve() == Path(str(found)).resolve()}
     with ExitStack() as stack:

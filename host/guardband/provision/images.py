@@ -13,7 +13,7 @@ from pathlib import Path
 from string import ascii_uppercase
 
 from guardband.errors import UserError
-from guardband.provision.remote import CHIPS
+from guardband.provision.repl import CHIPS
 
 _MAX_BYTES = 64 << 20
 _ESPTOOL_TIMEOUT_S = 900
@@ -57,13 +57,13 @@ def read_image(path: Path, board: str) -> Image:
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     chip = CHIPS[board]
-    flaw = _esp_flaw(content, chip) if chip in _ESP else _uf2_flaw(content, chip)
-    if flaw or len(content) > _MAX_BYTES:
-        raise UserError(f"{path} {flaw or 'is too large for any board'}; {where_to_get(board)}")
+    problem = _esp_problem(content, chip) if chip in _ESP else _uf2_problem(content, chip)
+    if problem or len(content) > _MAX_BYTES:
+        raise UserError(f"{path} {problem or 'is too large for any board'}; {where_to_get(board)}")
     return Image(path, chip, content)
 
 
-def _esp_flaw(content: bytes, chip: str) -> str | None:
+def _esp_problem(content: bytes, chip: str) -> str | None:
     if len(content) <= _PARTITION_TABLE_AT or content[0] != _ESP_MAGIC:
         return "is not an ESP32 image"
     start, number = _ESP[chip]
@@ -74,7 +74,7 @@ def _esp_flaw(content: bytes, chip: str) -> str | None:
     return None
 
 
-def _uf2_flaw(content: bytes, chip: str) -> str | None:
+def _uf2_problem(content: bytes, chip: str) -> str | None:
     whole = len(content) - len(content) % _UF2_BLOCK.size
     blocks = list(_UF2_BLOCK.iter_unpack(content[:whole]))
     if not blocks or any((block[0], block[1], block[8]) != _UF2_MAGICS for block in blocks):

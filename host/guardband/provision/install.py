@@ -13,7 +13,7 @@ from typing import Any
 
 from guardband.errors import UserError
 from guardband.provision import Say, bundle
-from guardband.provision.remote import Facts, Lost, Remote
+from guardband.provision.repl import BoardInfo, ConnectionLost, RawRepl
 
 ATTEMPTS = 3
 _MAIN, _SETTINGS, _STATE = "main.py", "settings.json", "state"
@@ -45,8 +45,8 @@ def erase(path):
 
 
 def put_firmware(
-    remote: Remote, settings: dict[str, Any], check: Callable[[Facts], None], say: Say
-) -> tuple[Remote, Facts, int]:
+    repl: RawRepl, settings: dict[str, Any], check: Callable[[BoardInfo], None], say: Say
+) -> tuple[RawRepl, BoardInfo, int]:
     """Returns an open connection, and how many files were copied. `check` may refuse the board.
 
     A running watchdog may restart the board during the copy. The board then has no main.py, so it
@@ -55,77 +55,77 @@ def put_firmware(
     attempts_left = ATTEMPTS
     while True:
         try:
-            facts = remote.facts()
-            check(facts)
-            say(f"Found {_describe(facts)} on {remote.port}")
-            return remote, facts, install_node(remote, facts, settings, say)
-        except Lost:
-            remote.close()
+            info = repl.board_info()
+            check(info)
+            say(f"Found {_describe(info)} on {repl.port}")
+            return repl, info, install_node(repl, info, settings, say)
+        except ConnectionLost:
+            repl.close()
             if not (attempts_left := attempts_left - 1):
                 raise
         except UserError:
-            with remote, suppress(Lost):
-                remote.restart()  # a board that was refused may be watching a machine
+            with repl, suppress(ConnectionLost):
+                repl.restart()  # a board that was refused may be watching a machine
             raise
         except BaseException:
-            remote.close()
+            repl.close()
             raise
         say("The board stopped answering; connecting again")
-        remote = Remote(remote.port)
+        repl = RawRepl(repl.port)
 
 
-def _describe(facts: Facts) -> str:
-    board = f"a virtual {facts.virtual}" if facts.virtual else facts.description
-    runtime = "MicroPython" if facts.runtime == "micropython" else "CPython"
-    return f"{board} ({runtime} {facts.version[0]}.{facts.version[1]})"
+def _describe(info: BoardInfo) -> str:
+    board = f"a virtual {info.virtual}" if info.virtual else info.description
+    runtime = "MicroPython" if info.runtime == "micropython" else "CPython"
+    return f"{board} ({runtime} {info.version[0]}.{info.version[1]})"
 
 
-def install_node(remote: Remote, facts: Facts, settings: dict[str, Any], say: Say) -> int:
+def install_node(repl: RawRepl, info: BoardInfo, settings: dict[str, Any], say: Say) -> int:
     """Returns how many firmware files were copied. Another node's state is erased."""
-    files, main = bundle.firmware(settings, facts.mpy), bundle.main_program()
-    remote.run(_BOARD_HELPERS)
-    former = remote.value(f"survey({_MAIN!r})").get(_MAIN)
-    if facts.node is None and former not in (None, _digest(main)):
+    files, main = bundle.firmware(settings, info.mpy), bundle.main_program()
+    repl.run(_BOARD_HELPERS)
+    former = repl.value(f"survey({_MAIN!r})").get(_MAIN)
+    if info.node is None and former not in (None, _digest(main)):
         say(f"Keeping the board's own {_MAIN} as {_FORMER_MAIN}")
-        remote.run(f"os.rename({_MAIN!r}, {_FORMER_MAIN!r})")
-    remote.run(f"erase({_MAIN!r})")
-    if facts.node not in (None, settings["node"]):
-        remote.run(f"erase({_STATE!r})")
-    copied = mirror(remote, files, say)
-    _replace(remote, _SETTINGS, json.dumps(settings, ensure_ascii=False).encode())
-    _replace(remote, _MAIN, main)
+        repl.run(f"os.rename({_MAIN!r}, {_FORMER_MAIN!r})")
+    repl.run(f"erase({_MAIN!r})")
+    if info.node not in (None, settings["node"]):
+        repl.run(f"erase({_STATE!r})")
+    copied = mirror(repl, files, say)
+    _replace(repl, _SETTINGS, json.dumps(settings, ensure_ascii=False).encode())
+    _replace(repl, _MAIN, main)
     return copied
 
 
-def mirror(remote: Remote, files: dict[str, bytes], say: Say) -> int:
+def mirror(repl: RawRepl, files: dict[str, bytes], say: Say) -> int:
     """Copy `files`, and delete all others in their packages: a stray .py would hide its .mpy."""
     folders = {str(folder): None for path in files for folder in PurePosixPath(path).parents[:-1]}
     wanted = folders | {path: _digest(content) for path, content in files.items()}
     survey = f"survey(*{[folder for folder in folders if '/' not in folder]!r})"
-    remote.run(_BOARD_HELPERS)
-    found = remote.value(survey)
+    repl.run(_BOARD_HELPERS)
+    found = repl.value(survey)
     for path in found.keys() - wanted.keys():
-        remote.run(f"erase({path!r})")
+        repl.run(f"erase({path!r})")
     for folder in sorted(folders.keys() - found.keys()):
-        remote.run(f"os.mkdir({folder!r})")
+        repl.run(f"os.mkdir({folder!r})")
     changed = {path: content for path, content in files.items() if found.get(path) != wanted[path]}
     if changed:
         size_kb = sum(map(len, changed.values())) / 1000
         say(f"Copying {len(changed)} of {len(files)} files ({size_kb:.0f} kB)")
     for path, content in changed.items():
-        remote.write(path, content)
-    found = remote.value(survey) if found != wanted else found
+        repl.write(path, content)
+    found = repl.value(survey) if found != wanted else found
     if wrong := sorted(path for path in files if found.get(path) != wanted[path]):
         raise _damaged(wrong[0])
     return len(changed)
 
 
-def _replace(remote: Remote, path: str, content: bytes) -> None:
+def _replace(repl: RawRepl, path: str, content: bytes) -> None:
     draft = path + ".new"
-    remote.write(draft, content)
-    if remote.value(f"digest({draft!r})") != _digest(content):
+    repl.write(draft, content)
+    if repl.value(f"digest({draft!r})") != _digest(content):
         raise _damaged(path)
-    remote.run(f"os.rename({draft!r}, {path!r})")
+    repl.run(f"os.rename({draft!r}, {path!r})")
 
 
 def _digest(content: bytes) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from guardband.config import Site
 from guardband.domain.durations import unix_ms
 from guardband.provision import Say
-from guardband.provision.ports import Line, Port, TextLines
+from guardband.provision.ports import Port, SerialConnection, TextLines
 from guardband.status import NodeStatus, site_status
 from guardband.store import Store
 from guardband.store.database import DAEMON_LOCK
@@ -78,7 +78,7 @@ def console_lines(port: Port, duration_s: float) -> Iterator[str]:
     """The lines that the board prints, also through restarts. Nothing is sent to it."""
     lines, was_open = TextLines(), None
     end_s = time.monotonic() + duration_s
-    with Line(port) as line:
+    with SerialConnection(port) as line:
         while time.monotonic() < end_s:
             data = line.read()
             if was_open != (was_open := line.fault is None):

@@ -75,7 +75,7 @@ class Port:
         return self._name
 
 
-class Line:
+class SerialConnection:
     """A connection that reopens only if the port vanishes, as opening may reset the board."""
 
     def __init__(self, port: Port) -> None:

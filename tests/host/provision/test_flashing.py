@@ -17,7 +17,7 @@ from guardband.errors import UserError
 from guardband.provision import bundle, first_report, install
 from guardband.provision.install import mirror
 from guardband.provision.ports import Port
-from guardband.provision.remote import Remote
+from guardband.provision.repl import RawRepl
 from guardband.store import nodes
 from guardband.tuning.actions import Edit, override
 from guardband_sim.fleet.interpreter import CPYTHON
@@ -57,9 +57,9 @@ def test_a_serial_node_reports_to_the_daemon_and_is_flashed_again_under_it(
         before, stored = state_of(daemon), (board.flash / "state" / "tolerances").read_bytes()
 
         # The daemon has the port, and copying takes longer than the node's watchdog allows.
-        def slow_mirror(remote, *arguments):
-            remote.run(f"import time\ntime.sleep_ms({WATCHDOG_MS + 500})")
-            return mirror(remote, *arguments)
+        def slow_mirror(repl, *arguments):
+            repl.run(f"import time\ntime.sleep_ms({WATCHDOG_MS + 500})")
+            return mirror(repl, *arguments)
 
         monkeypatch.setattr(install, "mirror", slow_mirror)
         again = flash().json
@@ -106,12 +106,15 @@ def test_an_mqtt_node_is_heard_through_a_running_daemon(flash, board, tmp_path):
 
 
 def test_a_slow_sensor_that_misses_the_first_report_is_waited_for(board):
-    quick, slow = first_report.Heard("ok", None, 1.0), first_report.Heard("ok", None, 2.0)
+    quick, slow = (
+        first_report.FirstReading("ok", None, 1.0),
+        first_report.FirstReading("ok", None, 2.0),
+    )
     reports = iter([None, {"quick": quick}, None, {"slow": slow}])
-    heard = first_report.wait(
+    readings = first_report.wait(
         Port(board.port), lambda _: next(reports), ["slow", "quick"], 60, print
     )
-    assert heard == {"slow": slow, "quick": quick}
+    assert readings == {"slow": slow, "quick": quick}
 
 
 def test_silence_is_an_error_that_quotes_the_board(board):
@@ -149,8 +152,8 @@ def test_it_can_be_repeated_after_a_power_cut_at_any_step(flash, board, site_fil
     def attempt(steps):
         board.power_off()
         board.power_on()
-        with Remote(Port(board.port)) as remote:
-            facts, exec_raw = remote.facts(), remote._transport.exec_raw
+        with RawRepl(Port(board.port)) as repl:
+            info, exec_raw = repl.board_info(), repl._transport.exec_raw
 
             def counted(*arguments, **more):
                 nonlocal steps
@@ -158,9 +161,9 @@ def test_it_can_be_repeated_after_a_power_cut_at_any_step(flash, board, site_fil
                     raise KeyboardInterrupt
                 return exec_raw(*arguments, **more)
 
-            remote._transport.exec_raw = counted
+            repl._transport.exec_raw = counted
             try:
-                install.install_node(remote, facts, settings, print)
+                install.install_node(repl, info, settings, print)
             except KeyboardInterrupt:
                 return False
         return True
@@ -181,26 +184,26 @@ def test_it_can_be_repeated_after_a_power_cut_at_any_step(flash, board, site_fil
     assert steps > 20
 
 
-def test_a_watchdog_that_bites_in_the_middle_is_ridden_out(flash, board, site_file, monkeypatch):
-    write, written = Remote.write, []
+def test_copying_continues_after_a_watchdog_restart(flash, board, site_file, monkeypatch):
+    write, written = RawRepl.write, []
 
-    def restart_once(remote, path, data):
+    def restart_once(repl, path, data):
         written.append(path)
         if len(written) == 30:
-            remote.run("import machine\nmachine.WDT(timeout=500)")
+            repl.run("import machine\nmachine.WDT(timeout=500)")
             until(lambda: "watchdog" in board.resets)
-        write(remote, path, data)
+        write(repl, path, data)
 
-    monkeypatch.setattr(Remote, "write", restart_once)
+    monkeypatch.setattr(RawRepl, "write", restart_once)
     outcome = flash("--wait", 0)
     assert "connecting again" in outcome.err
     assert outcome.json["files_copied"] == len(set(written)) - 2 - 29
 
 
 def test_a_damaged_copy_is_found_and_never_started(flash, board, site_file, monkeypatch):
-    write = Remote.write
+    write = RawRepl.write
     monkeypatch.setattr(bundle, "firmware", lambda *_: {"guardband_node/a.mpy": b"abc"})
-    monkeypatch.setattr(Remote, "write", lambda self, path, data: write(self, path, data[:-1]))
+    monkeypatch.setattr(RawRepl, "write", lambda self, path, data: write(self, path, data[:-1]))
     outcome = flash()
     assert (outcome.code, "a.mpy differs on the board" in outcome.err) == (2, True)
     assert "main.py" not in files_on(board)

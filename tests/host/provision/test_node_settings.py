@@ -24,7 +24,9 @@ def test_the_firmware_takes_the_settings_and_the_hosts_login_stays_out(tmp_path)
     assert checked["standby"][0]["warm_up_s"] == 60
     first, spare = checked["channels"]
     assert (first["period_ms"], spare["gain"], spare["stuck_after_ms"]) == (3_600_000, 2, 300_000)
-    assert checked["tolerances"] == {"vibration": site.classes["bearing"].start_tolerance()}
+    assert checked["tolerances"] == {
+        "vibration": site.classes["bearing"].start_tolerance().to_wire()
+    }
 
 
 def test_a_serial_node_gets_no_network_and_starts_from_the_wanted_set():

@@ -11,9 +11,9 @@ import httpx
 import pytest
 import tomlkit
 
-from guardband.cli.node.virtual import wired_board
 from guardband.config import load_site
 from guardband.daemon.tasks import standard_tasks
+from guardband.provision.virtual import wired_board
 from guardband.security import files, review
 from guardband.store import counters
 from tests.support.brokers import LOOPBACK
@@ -76,7 +76,7 @@ def test_a_node_is_flashed_and_served_and_no_secret_gets_out(
         token = cli("token", "add", "robot", "--site", plant.file).out.strip()
         tasks = standard_tasks()
         daemon = plant.serve(*tasks)
-        board = plant.enter_context(wired_board(plant.site, "pump", tmp_path / "board"))
+        board = plant.enter_context(wired_board(plant.site, "pump", print, tmp_path / "board"))
 
         def run(*arguments):
             said[arguments] = outcome = cli(*arguments, "--site", plant.file)

@@ -9,7 +9,7 @@ from cryptography import x509
 
 from guardband.daemon.runner import Daemon
 from guardband.errors import UserError
-from guardband.provision.settings import flash_settings
+from guardband.provision.node_settings import flash_settings
 from guardband.security import authority
 from tests.support.brokers import BROKERS, LOOPBACK
 from tests.support.guarded import Guarded, Line

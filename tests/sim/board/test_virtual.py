@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from guardband.provision.ports import Line, Port
-from guardband.provision.remote import Remote
+from guardband.provision.ports import Port, SerialConnection
+from guardband.provision.repl import RawRepl
 from tests.support.boards import mpremote, virtual_board
 from tests.support.waiting import until
 
@@ -17,7 +17,7 @@ while True:
 
 def hear(board, text):
     heard = bytearray()
-    with Line(Port(board.port)) as line:
+    with SerialConnection(Port(board.port)) as line:
         until(lambda: heard.extend(line.read()) or text in heard)
 
 
@@ -39,7 +39,7 @@ def test_mpremote_copies_a_program_that_then_boots_and_can_be_interrupted(tmp_pa
 
 
 def test_the_friendly_prompt_answers_and_its_soft_reset_runs_main(tmp_path):
-    with virtual_board(tmp_path) as board, Line(Port(board.port)) as line:
+    with virtual_board(tmp_path) as board, SerialConnection(Port(board.port)) as line:
         heard = bytearray(line.read())
         line.write(b"6*8\x7f7\r")
         until(lambda: heard.extend(line.read()) or b"42\r\n>>> " in heard)
@@ -50,20 +50,20 @@ def test_the_friendly_prompt_answers_and_its_soft_reset_runs_main(tmp_path):
 
 def test_a_watchdog_outlasts_a_soft_reset_and_bites_a_busy_loop(tmp_path):
     with virtual_board(tmp_path) as board:
-        with Remote(Port(board.port)) as remote:
+        with RawRepl(Port(board.port)) as remote:
             remote.run("import machine\nmachine.WDT(timeout=1500)")
             (board.flash / "main.py").write_text("import os\nos.remove('main.py')\nwhile 1: pass")
-        with Line(Port(board.port)) as line:
+        with SerialConnection(Port(board.port)) as line:
             line.read()
             line.write(b"\x02\x04")
             until(lambda: "watchdog" in board.resets)
-        with Remote(Port(board.port)) as remote:
+        with RawRepl(Port(board.port)) as remote:
             assert remote.value("__import__('machine').reset_cause()") == 3
 
 
 def test_only_flashed_packages_can_be_imported_and_chips_answer_by_register(tmp_path):
     sensors = {"shake": {"type": "adxl345", "sda": 4, "scl": 5}}
-    with virtual_board(tmp_path, "pico", sensors) as board, Remote(Port(board.port)) as remote:
+    with virtual_board(tmp_path, "pico", sensors) as board, RawRepl(Port(board.port)) as remote:
         with pytest.raises(ValueError, match="guardband_node"):
             remote.run("import guardband_node")
         remote.run("from machine import I2C, Pin\nbus = I2C(0, sda=Pin(4), scl=Pin(5))")

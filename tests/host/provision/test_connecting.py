@@ -1,4 +1,4 @@
-"""Finding the board, and giving it MicroPython. Boot drives are folders here."""
+"""CheckResult the board, and giving it MicroPython. Boot drives are folders here."""
 
 import os
 import struct
@@ -12,10 +12,10 @@ from esptool.targets import CHIP_DEFS
 from serial.tools import list_ports
 
 from guardband.errors import UserError
-from guardband.provision import images, preparing, remote
+from guardband.provision import connecting, images, repl
 from guardband.provision.node_settings import why_unreachable
 from guardband.provision.ports import Port
-from guardband.provision.remote import Facts, Remote
+from guardband.provision.repl import BoardInfo, RawRepl
 from guardband_sim.board.process import Terminal
 from tests.support.boards import plug_in, virtual_board, write_site
 from tests.support.waiting import until
@@ -54,8 +54,8 @@ def boot_drive(folder, name="RPI-RP2"):
 
 @pytest.fixture
 def silent_port(tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "PROMPT_TRIES", 1)
-    monkeypatch.setattr(remote, "PROMPT_TIMEOUT_S", 0.1)
+    monkeypatch.setattr(repl, "PROMPT_TRIES", 1)
+    monkeypatch.setattr(repl, "PROMPT_TIMEOUT_S", 0.1)
     terminal = Terminal(tmp_path / "silent")
     yield str(tmp_path / "silent")
     terminal.close()
@@ -78,7 +78,7 @@ def test_another_port_never_stands_in_for_the_one_named(flash, tmp_path, monkeyp
 
 def test_the_ports_of_other_nodes_are_passed_over(monkeypatch):
     plug_in(monkeypatch, ["a", "b"])
-    assert str(preparing.find_board("esp32", None, taken={"a"})) == "b"
+    assert str(connecting.find_board("esp32", None, taken={"a"})) == "b"
 
 
 def test_a_port_is_followed_by_its_serial_number(monkeypatch):
@@ -99,7 +99,9 @@ def test_a_port_is_followed_by_its_serial_number(monkeypatch):
     ],
 )
 def test_the_chip_is_read_from_the_boards_description(description, chip):
-    assert Facts(description, (1, 28), 0, "", True, True, None, None, "micropython").chip == chip
+    assert (
+        BoardInfo(description, (1, 28), 0, "", True, True, None, None, "micropython").chip == chip
+    )
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "0.0.0.0", "::1", "LocalHost", "a.localhost."])
@@ -108,16 +110,16 @@ def test_a_broker_that_only_this_computer_reaches_will_not_do(host):
 
 
 def test_a_real_board_is_refused_a_loopback_broker(flash, board, tmp_path, monkeypatch):
-    facts = Remote.facts
+    info = RawRepl.board_info
     as_real = {"virtual": None, "description": "Raspberry Pi Pico W with RP2040"}
-    monkeypatch.setattr(Remote, "facts", lambda self: replace(facts(self), **as_real))
+    monkeypatch.setattr(RawRepl, "board_info", lambda self: replace(info(self), **as_real))
     write_site(tmp_path)
     assert "cannot reach a broker at 127.0.0.1" in flash("--port", board.port).err
     assert not os.listdir(board.flash)
 
 
 @pytest.mark.parametrize(
-    ("board_name", "content", "flaw"),
+    ("board_name", "content", "problem"),
     [
         ("pico", b"", "not a UF2 image"),
         ("pico", b"<html>" * 200, "not a UF2 image"),
@@ -130,8 +132,8 @@ def test_a_real_board_is_refused_a_loopback_broker(flash, board, tmp_path, monke
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_an_image_that_would_not_start_is_refused(tmp_path, board_name, content, flaw):
-    with pytest.raises(UserError, match=flaw):
+def test_an_image_that_would_not_start_is_refused(tmp_path, board_name, content, problem):
+    with pytest.raises(UserError, match=problem):
         images.read_image(image_file(tmp_path, content), board_name)
 
 
@@ -173,7 +175,7 @@ def test_esptool_is_given_the_chips_address_and_erases_only_as_a_last_resort(
     monkeypatch.setattr(subprocess, "run", lambda line, **_: commands.append(line) or done)
     image = images.read_image(image_file(tmp_path, esp(board_name)), board_name)
     with pytest.raises(UserError, match=r"even with .*no MicroPython answers"):
-        preparing.connect(Port(silent_port), board_name, image, print)
+        connecting.connect(Port(silent_port), board_name, image, print)
     assert ["--erase-all" in line for line in commands] == [False, True]
     assert int(commands[0][-2], 16) == CHIP_DEFS[board_name].BOOTLOADER_FLASH_OFFSET
 
@@ -186,9 +188,11 @@ def test_real_esptool_takes_the_command_and_its_failure_is_passed_on(tmp_path):
 
 @pytest.mark.parametrize(("version", "erasures"), [((1, 22), [False]), ((1, 28), [])])
 def test_an_image_replaces_only_an_old_micropython(tmp_path, monkeypatch, version, erasures):
-    facts, written = Remote.facts, []
+    info, written = RawRepl.board_info, []
     monkeypatch.setattr(
-        Remote, "facts", lambda self: replace(facts(self), version=(1, 28) if written else version)
+        RawRepl,
+        "board_info",
+        lambda self: replace(info(self), version=(1, 28) if written else version),
     )
     image = images.read_image(image_file(tmp_path, esp("esp32")), "esp32")
     with virtual_board(tmp_path, "esp32") as board:
@@ -198,5 +202,5 @@ def test_an_image_replaces_only_an_old_micropython(tmp_path, monkeypatch, versio
             written.append(erase)
 
         monkeypatch.setattr(images, "write_esp", write_esp)
-        preparing.connect(Port(board.port), "esp32", image, print).close()
+        connecting.connect(Port(board.port), "esp32", image, print).close()
     assert written == erasures

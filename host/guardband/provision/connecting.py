@@ -10,14 +10,14 @@ from guardband.errors import UserError
 from guardband.provision import Say, images, ports
 from guardband.provision.images import Image
 from guardband.provision.ports import Port
-from guardband.provision.remote import CHIPS, Facts, Remote, Unfit
+from guardband.provision.repl import CHIPS, BoardInfo, NoUsableMicroPython, RawRepl
 from guardband_node import boards
 
 MIN_VERSION = (1, 28)
 PORT_APPEARS_TIMEOUT_S = 60.0
 
 
-class TooOld(Unfit):
+class MicroPythonTooOld(NoUsableMicroPython):
     """The board needs a newer MicroPython, which can be installed without erasing its flash."""
 
 
@@ -43,7 +43,7 @@ def find_board(board: str, given: str | None, taken: Collection[str] = ()) -> Po
     raise UserError("no board is plugged in; use a cable that carries data, or give --port")
 
 
-def connect(found: Port | Path, board: str, image: Image | None, say: Say) -> Remote:
+def connect(found: Port | Path, board: str, image: Image | None, say: Say) -> RawRepl:
     """Connect to the board's prompt. `image` is installed only if its MicroPython is unusable."""
     if isinstance(found, Path):
         if image is None:
@@ -57,32 +57,36 @@ def connect(found: Port | Path, board: str, image: Image | None, say: Say) -> Re
     while True:
         try:
             return open_board(found)
-        except Unfit as error:
+        except NoUsableMicroPython as error:
             if not (image and is_esp):
                 first = "" if is_esp else "plug it in again with BOOTSEL held down, "
                 raise UserError(f"{error}; {first}{images.where_to_get(board)}") from None
-            if not erasures or (isinstance(error, TooOld) and erasures[0]):
+            if not erasures or (isinstance(error, MicroPythonTooOld) and erasures[0]):
                 raise UserError(f"even with {image.path}, {error}") from None
             erase = erasures.pop(0)
             say(f"{'Erasing the flash, and installing' if erase else 'Installing'} {image.path}")
             images.write_esp(image, found.locate(), erase)
 
 
-def open_board(port: Port) -> Remote:
-    """Connect to the board's prompt. Raises `Unfit` if its MicroPython is unusable."""
-    remote = Remote(port)
+def open_board(port: Port) -> RawRepl:
+    """Connect to the board's prompt. Raises `NoUsableMicroPython` if its MicroPython is unusable."""
+    repl = RawRepl(port)
     try:
-        facts = remote.facts()
-        if facts.version < MIN_VERSION:
-            remote.restart()
-            has, needs = (f"{major}.{minor}" for major, minor in (facts.version, MIN_VERSION))
-            raise TooOld(f"the board on {port} has MicroPython {has}, and {needs} is needed")
-        if not facts.has_filesystem:
-            raise Unfit(f"the board on {port} has no filesystem that MicroPython can mount")
+        info = repl.board_info()
+        if info.version < MIN_VERSION:
+            repl.restart()
+            has, needs = (f"{major}.{minor}" for major, minor in (info.version, MIN_VERSION))
+            raise MicroPythonTooOld(
+                f"the board on {port} has MicroPython {has}, and {needs} is needed"
+            )
+        if not info.has_filesystem:
+            raise NoUsableMicroPython(
+                f"the board on {port} has no filesystem that MicroPython can mount"
+            )
     except BaseException:
-        remote.close()
+        repl.close()
         raise
-    return remote
+    return repl
 
 
 def _install_uf2(image: Image, drive: Path, say: Say) -> Port:
@@ -97,17 +101,17 @@ def _install_uf2(image: Image, drive: Path, say: Say) -> Port:
     return Port(port)
 
 
-def check_fit(facts: Facts, settings: dict[str, Any], replace: bool) -> None:
+def check_board(info: BoardInfo, settings: dict[str, Any], replace: bool) -> None:
     """Refuse a board that the settings were not checked for, or that is another node."""
     board = settings["board"]
-    if facts.chip != CHIPS[board]:
-        raise UserError(f"the board has an {facts.chip}, so it is not a {board}")
-    if settings["mqtt"] and not facts.has_wifi:
+    if info.chip != CHIPS[board]:
+        raise UserError(f"the board has an {info.chip}, so it is not a {board}")
+    if settings["mqtt"] and not info.has_wifi:
         raise UserError(
             f"this MicroPython has no Wi-Fi; is the board a {board}, with its own image?"
         )
-    if facts.node not in (None, settings["node"]) and not replace:
+    if info.node not in (None, settings["node"]) and not replace:
         raise UserError(
-            f"the board is the node {facts.node!r}; to make it {settings['node']!r} and erase "
+            f"the board is the node {info.node!r}; to make it {settings['node']!r} and erase "
             "what it has stored, give --replace"
         )

@@ -20,7 +20,7 @@ from guardband.errors import UserError
 
 if TYPE_CHECKING:
     from guardband.config import Site
-    from guardband.provision.flashing import Flashed
+    from guardband.provision.flashing import FlashResult
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, help="Flash, watch and calibrate a board.")
@@ -88,7 +88,7 @@ def flash(
         _print_result(flashed)
 
 
-def _print_result(flashed: "Flashed") -> None:
+def _print_result(flashed: "FlashResult") -> None:
     outcome = "is flashed" if flashed.channels is None else "is flashed, and reports"
     print(printable(f"{flashed.node} {outcome}."))
     if flashed.channels:

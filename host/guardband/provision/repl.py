@@ -59,16 +59,16 @@ def describe():
 """
 
 
-class Lost(UserError):
+class ConnectionLost(UserError):
     """The board stopped answering in the middle of something."""
 
 
-class Unfit(UserError):
+class NoUsableMicroPython(UserError):
     """The port opens, but the board has no usable MicroPython."""
 
 
 @dataclass(frozen=True)
-class Facts:
+class BoardInfo:
     description: str  # such as "Raspberry Pi Pico W with RP2040"
     version: tuple[int, int]
     mpy: int  # `sys.implementation._mpy`: the compiled files that it loads
@@ -88,7 +88,7 @@ class Facts:
         return known[0].replace("-", "") if known else named
 
 
-class Remote:
+class RawRepl:
     """Connecting stops the board's program. Leaving without `restart` leaves it stopped."""
 
     def __init__(self, port: Port) -> None:
@@ -103,9 +103,9 @@ class Remote:
                     )
                 self._transport.serial.timeout = ANSWER_TIMEOUT_S
                 return
-            except Lost:
+            except ConnectionLost:
                 self.close()
-        raise Unfit(f"no MicroPython answers on {port}")
+        raise NoUsableMicroPython(f"no MicroPython answers on {port}")
 
     def __enter__(self) -> Self:
         return self
@@ -132,15 +132,15 @@ class Remote:
         try:
             return ast.literal_eval(printed.decode().splitlines()[-1])[0]
         except (ValueError, SyntaxError, IndexError):
-            raise Lost(f"the board on {self.port} gave a garbled answer") from None
+            raise ConnectionLost(f"the board on {self.port} gave a garbled answer") from None
 
     def write(self, path: str, data: bytes) -> None:
         with self._translated_errors():
             self._transport.fs_writefile(path, data, _CHUNK_BYTES)
 
-    def facts(self) -> Facts:
+    def board_info(self) -> BoardInfo:
         self.run(_DESCRIBE_BOARD)
-        return Facts(*self.value("describe()"))
+        return BoardInfo(*self.value("describe()"))
 
     def restart(self) -> None:
         """A hard reset, which also ends a running watchdog. The connection is closed."""
@@ -162,7 +162,7 @@ class Remote:
         except (TransportError, OSError, struct.error) as error:
             if isinstance(error, OSError) and error.errno == errno.ENOSPC:
                 raise UserError(f"the board on {self.port} failed: its flash is full") from None
-            raise Lost(f"the board on {self.port} stopped answering") from error
+            raise ConnectionLost(f"the board on {self.port} stopped answering") from error
 
 
 def _open(port: Port) -> SerialTransport:

@@ -1,1 +1,0 @@
-from guardband.provision.node_settings import flash_settings  # SHIM  # noqa: F401
