@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from guardband.learning import Goal, Life
-from guardband.learning.limits.vectorised import FilterConfig, LifeMatrix, life_matrix
 from guardband.learning.signal.signal import Signal, clearest_signal
 from guardband.learning.traces import traces_of
+from guardband.learning.vectorised import FilterConfig, LifeMatrix, life_matrix
 from guardband.learning.wire import index_of, watches_of
 
 

@@ -15,12 +15,12 @@ from guardband.domain.reading import Floats
 from guardband.errors import UserError
 from guardband.learning.goal import Goal
 from guardband.learning.learner import CUSTOMARY_LIMIT, learn
-from guardband.learning.limits.vectorised import FilterConfig, last_call
 from guardband.learning.policy import Estimate, Policy
 from guardband.learning.record import Record
 from guardband.learning.replaying import first_call, replay
 from guardband.learning.signal.signal import Signal, clearest_signal
 from guardband.learning.signal.watching import single_signal
+from guardband.learning.vectorised import FilterConfig, last_call
 from guardband.learning.wire import to_tolerance
 
 STRATEGIES = {

@@ -10,10 +10,10 @@ from guardband.learning.explain import explain, explain_default
 from guardband.learning.goal import Goal
 from guardband.learning.limits.choosing import Chooser, Decision
 from guardband.learning.limits.search import Choice
-from guardband.learning.limits.vectorised import FilterConfig, kth_largest
 from guardband.learning.policy import CostCurve, Evidence, Policy
 from guardband.learning.signal.signal import Signal
 from guardband.learning.signal.watching import choose_signal
+from guardband.learning.vectorised import FilterConfig, kth_largest
 from guardband.learning.wear.misfit import find_change
 from guardband.learning.wire import to_tolerance
 

@@ -1,15 +1,19 @@
 """What any tolerance would cost, by the lights of a learned policy."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from guardband.domain.life import Life
 from guardband.domain.tolerance import Tolerance
 from guardband.learning.learner import usable
 from guardband.learning.limits.choosing import MIN_FAILURES, Chooser
+from guardband.learning.limits.search import solved
 from guardband.learning.limits.sources import FromFailures, FromIncrements, Source
 from guardband.learning.policy import Policy, Prediction
 from guardband.learning.signal.signal import Signal, plain_signal
 from guardband.learning.traces import traces_of, usual_period
+from guardband.learning.vectorised import FilterConfig
 from guardband.learning.wire import Tolerance as Wire
 from guardband.learning.wire import index_of, watches_of
 
@@ -63,3 +67,16 @@ def _source(policy: Policy, signal: Signal, lives: list[Life]) -> Source | None:
     if signal != policy.signal:
         wear = Chooser(traces_of(lives, signal), goal, signal.fails_at_one).wear
     return FromIncrements(wear, goal) if wear else None
+
+
+class FixedAge(NamedTuple):
+    age: float | None  # none where running to failure is cheapest
+    prediction: Prediction
+
+
+def best_fixed_age(policy: Policy) -> FixedAge | None:
+    """By the policy's wear model, if it has one that fits."""
+    if policy.wear is None or policy.misfit:
+        return None
+    choice = solved(FromIncrements(policy.wear, policy.goal), FilterConfig(by_age=True))
+    return FixedAge(choice.limit if math.isfinite(choice.limit) else None, choice.prediction)

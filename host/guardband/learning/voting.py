@@ -54,7 +54,7 @@ def vote_risks(k: int, n: int, good: float, false_reading: float, detection: flo
 
 
 @dataclass(frozen=True)
-class Aim:
+class VoteObjective:
     """Minimise the cost-weighted risks, within any caps. Equal costs maximise confidence."""
 
     false_alarm_cost: float = 1.0
@@ -68,9 +68,9 @@ class Aim:
         return self.false_alarm_cost * risks.false_alarm + self.miss_cost * risks.miss
 
 
-def best_k(risks_by_k: list[Risks], aim: Aim | None = None) -> int | None:
+def best_k(risks_by_k: list[Risks], aim: VoteObjective | None = None) -> int | None:
     """The best k, given the risks for k = 1, 2, ...; None if no k keeps within the caps."""
-    costs = [(aim or Aim()).cost(risks) for risks in risks_by_k]
+    costs = [(aim or VoteObjective()).cost(risks) for risks in risks_by_k]
     return int(np.argmin(costs)) + 1 if np.isfinite(min(costs)) else None
 
 
@@ -129,3 +129,6 @@ def _trip_chances_in_second_window(k: int, n: int, bad_chance: float) -> NDArray
         mass -= entering
         mass[:, 1:] += np.where(trips, 0, entering)[:, :-1]
     return np.array(tripped)
+
+
+Aim = VoteObjective  # SHIM

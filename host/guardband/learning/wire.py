@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from guardband.learning.goal import Goal
-from guardband.learning.limits.vectorised import FilterConfig
 from guardband.learning.signal.signal import Conditions, Index, Signal
+from guardband.learning.vectorised import FilterConfig
 from guardband_protocol.fields import SMALL_INT_MAX
 
 Tolerance = dict[str, Any]

@@ -6,7 +6,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from guardband.learning import Life, Policy
-from guardband.learning.limits.vectorised import smoothed
+from guardband.learning.vectorised import smoothed
 from guardband.learning.wire import index_of
 from guardband.report import words
 from guardband.report.chart import Axis, Chart

@@ -10,7 +10,7 @@ from guardband.config.policy_file import format_policy, parse_policy
 from guardband.errors import UserError
 from guardband.learning import Goal, Life, learn, price, remaining_life, replay
 from guardband.learning.limits.sources import FromIncrements
-from guardband.learning.limits.vectorised import FilterConfig
+from guardband.learning.vectorised import FilterConfig
 from tests.support.awkward_fleets import awkward_fleet
 from tests.support.fleets import Process, cut_short, least_cost_rate, true_figures
 from tests.support.odd_fleets import SHAPES

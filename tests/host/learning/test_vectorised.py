@@ -5,10 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from guardband.learning import Goal, Life
-from guardband.learning.limits.vectorised import FilterConfig, life_matrix, smoothed
 from guardband.learning.replaying import first_call
 from guardband.learning.signal.signal import Conditions, Index, Signal
 from guardband.learning.traces import traces_of
+from guardband.learning.vectorised import FilterConfig, life_matrix, smoothed
 from guardband.learning.wire import to_tolerance, watches_of
 
 GRAIN = 3e-4  # the core resolves 1/16,384 of the span, and its factors have 15 bits

@@ -3,8 +3,8 @@ import pytest
 
 from guardband.design import precision
 from guardband.learning.voting import (
-    Aim,
     Risks,
+    VoteObjective,
     all_parameters_risks,
     best_k,
     readings_to_trip,
@@ -55,9 +55,9 @@ def test_trust_follows_bayes():
 
 def test_costs_and_caps_move_k():
     risks = by_k(5, ROUGH)
-    assert best_k(risks, Aim(miss_cost=100)) == 1
-    assert best_k(risks, Aim(false_alarm_cost=0, max_false_alarm=0.01)) == 4
-    assert best_k(risks, Aim(max_false_alarm=0.001, max_miss=0.001)) is None
+    assert best_k(risks, VoteObjective(miss_cost=100)) == 1
+    assert best_k(risks, VoteObjective(false_alarm_cost=0, max_false_alarm=0.01)) == 4
+    assert best_k(risks, VoteObjective(max_false_alarm=0.001, max_miss=0.001)) is None
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from guardband.learning.limits.risk_curve import RiskCurve
 from guardband.learning.limits.search import solved
 from guardband.learning.limits.sources import Source, real_fleet
 from guardband.learning.limits.tails import low_count
-from guardband.learning.limits.vectorised import FilterConfig
 from guardband.learning.policy import Check
 from guardband.learning.traces import Trace
+from guardband.learning.vectorised import FilterConfig
 
 _FOLDS = 3
 _SURPRISE = 0.001

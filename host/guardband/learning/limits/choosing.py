@@ -9,9 +9,9 @@ from guardband.learning.goal import Goal
 from guardband.learning.limits.checks import CrossCheck, Trial
 from guardband.learning.limits.search import Choice, best_watch, moving_with_age, solved
 from guardband.learning.limits.sources import FromFailures, FromIncrements, Source
-from guardband.learning.limits.vectorised import FilterConfig
 from guardband.learning.policy import Check, Strategy
 from guardband.learning.traces import Trace, usual_period
+from guardband.learning.vectorised import FilterConfig
 from guardband.learning.wear.fitting import WearFitter, mean_rise
 from guardband.learning.wear.model import Wear
 

@@ -10,8 +10,8 @@ from scipy.special import gammainccinv
 from guardband.learning.goal import Goal
 from guardband.learning.limits.risk_curve import RiskCurve
 from guardband.learning.limits.sources import Source
-from guardband.learning.limits.vectorised import FilterConfig
 from guardband.learning.policy import Prediction
+from guardband.learning.vectorised import FilterConfig
 from guardband.learning.wear.model import Wear
 from guardband_protocol.tolerances import MAX_SMOOTH_READINGS
 

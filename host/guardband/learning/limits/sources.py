@@ -16,8 +16,8 @@ from guardband.domain.reading import Floats
 from guardband.learning.goal import Goal
 from guardband.learning.limits import draws, tails
 from guardband.learning.limits.risk_curve import RiskCurve
-from guardband.learning.limits.vectorised import FilterConfig, LifeMatrix, life_matrix
 from guardband.learning.traces import Trace, reading_noise, shortened
+from guardband.learning.vectorised import FilterConfig, LifeMatrix, life_matrix
 from guardband.learning.wear.model import Wear
 from guardband.learning.wear.simulation import draw_fleet
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from guardband.domain.life import Life
 from guardband.domain.reading import Floats
-from guardband.learning.limits.vectorised import smoothed
 from guardband.learning.signal.conditions import Baseline
+from guardband.learning.vectorised import smoothed
 
 _ROWS_A_LIFE = 300
 

@@ -8,11 +8,11 @@ import numpy as np
 from guardband.domain.life import Life
 from guardband.learning.goal import Goal
 from guardband.learning.limits.sources import FromFailures
-from guardband.learning.limits.vectorised import FilterConfig
 from guardband.learning.signal.conditions import Baseline, fit_baseline
 from guardband.learning.signal.health import RECIPES, Countdown
 from guardband.learning.signal.signal import Signal, clearest_signal, plain_signal
 from guardband.learning.traces import Trace, traces_of, usual_period
+from guardband.learning.vectorised import FilterConfig
 from guardband_protocol.tolerances import MAX_INDEX_INPUTS
 
 MIN_FAILURES_FOR_INDEX = 3

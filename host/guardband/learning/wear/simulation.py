@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from guardband.domain.reading import Floats
 from guardband.learning.goal import Goal
-from guardband.learning.limits.vectorised import LifeMatrix, highest_of, kth_largest, last_call
+from guardband.learning.vectorised import LifeMatrix, highest_of, kth_largest, last_call
 from guardband.learning.wear.model import Noise, Wear
 
 _STEPS_A_LIFE = 256  # beyond this, one step stands for several samples
