@@ -1,4 +1,8 @@
-"""A private PostgreSQL cluster, and fixtures that run a test on both databases."""
+"""A private PostgreSQL cluster, and fixtures that run a test on both databases.
+
+The migrations take far longer than most tests, so they run once for each kind of database and the
+result is copied. A test of the migrations themselves asks for `unmigrated_url`.
+"""
 
 import os
 import shutil
@@ -6,13 +10,17 @@ import signal
 import subprocess
 import tempfile
 import uuid
+from functools import cache
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 
-from guardband.store import Store
+from guardband.store import Store, schema
 from tests.support.needs import free_port, lacking, program
 from tests.support.waiting import until
+
+_run_migrations = schema.upgrade
 
 
 class Postgres:
@@ -41,11 +49,11 @@ class Postgres:
         self._server.send_signal(signal.SIGINT)
         self._server.wait()
 
-    def new_database(self):
-        """The URL of an empty database."""
+    def new_database(self, template="template1"):
+        """The URL of a copy of the template. By default it has no tables."""
         name = f"site_{uuid.uuid4().hex}"
         with self._connect() as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         return self._url(name)
 
     __enter__ = start
@@ -93,9 +101,51 @@ def postgres():
         yield cluster
 
 
+@pytest.fixture(scope="session")
+def postgres_template(postgres):
+    """The name of a database that has all tables and no rows."""
+    url = postgres.new_database()
+    Store.open(url).close()
+    return sa.make_url(url).database
+
+
 @pytest.fixture
-def postgres_url(postgres):
-    return postgres.new_database()
+def postgres_url(postgres, postgres_template):
+    return postgres.new_database(postgres_template)
+
+
+@cache
+def _sqlite_template():
+    """The SQL that makes an empty SQLite database equal to a migrated one."""
+    with Store.unchecked(":memory:") as store, store.write() as connection:
+        _run_migrations(connection)
+        statements = list(connection.connection.driver_connection.iterdump())
+    return statements[1:-1]  # without BEGIN and COMMIT
+
+
+def _upgrade_from_template(connection):
+    if connection.dialect.name == "sqlite" and not sa.inspect(connection).get_table_names():
+        for statement in _sqlite_template():
+            connection.exec_driver_sql(statement)
+    else:
+        _run_migrations(connection)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def copy_sqlite_template():
+    """Applies to every new SQLite database that this process opens."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(schema, "upgrade", _upgrade_from_template)
+        yield
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def unmigrated_url(request, tmp_path, monkeypatch):
+    """A database without tables, on which `Store.open` runs the real migrations."""
+    monkeypatch.setattr(schema, "upgrade", _run_migrations)
+    if request.param == "postgres":
+        return request.getfixturevalue("postgres").new_database()
+    return f"sqlite:///{tmp_path / 'guardband.db'}"
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -108,4 +158,11 @@ def database_url(request, tmp_path):
 @pytest.fixture
 def store(database_url):
     with Store.open(database_url) as opened:
+        yield opened
+
+
+@pytest.fixture
+def memory_store():
+    """The quickest store, for a test with one thread that needs only one kind of database."""
+    with Store.open(":memory:") as opened:
         yield opened

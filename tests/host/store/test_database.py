@@ -18,9 +18,9 @@ from tests.support.messages import TOLERANCES, small_site, state
 from tests.support.waiting import until
 
 
-def test_the_migrations_make_exactly_the_tables(store):
+def test_the_migrations_make_exactly_the_tables(unmigrated_url):
     every_table()
-    with store.read() as connection:
+    with Store.open(unmigrated_url) as store, store.read() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
