@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from guardband.cli.output import printable, warn
-from guardband.history.parsing.answers import Ambiguous, Answers, flag
-from guardband.history.parsing.remarks import Remarks
+from guardband.history.messages import ReadLog
+from guardband.history.options import AmbiguousFile, ReadOptions, flag
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -51,7 +51,7 @@ _ANSWERS = {
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command one option for each answer, in place of its `answers` parameter.
+    """Give a command one option for each answer, in place of its `options` parameter.
 
     At a terminal, a doubt about the file becomes a question and the command starts again, so
     it must read its files before it changes or prints anything.
@@ -59,21 +59,24 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def asking(**arguments: Any) -> None:
-        answers = Answers(**{field: arguments.pop(field) for field in _ANSWERS})
+        options = ReadOptions(**{field: arguments.pop(field) for field in _ANSWERS})
         while True:
             try:
-                return command(**arguments, answers=answers)
-            except Ambiguous as error:
+                return command(**arguments, **{parameter: options})
+            except AmbiguousFile as error:
                 if not (sys.stdin.isatty() and sys.stderr.isatty()):
                     raise
                 if error.field in _ANSWERS:
-                    answers = replace(answers, **{error.field: _ask(error)})
+                    options = replace(options, **{error.field: _ask(error)})
                 else:  # an option of the command's own
                     arguments[error.field] = _ask(error)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     own = inspect.signature(command, eval_str=True).parameters
-    parameters = [each.replace(kind=keyword) for name, each in own.items() if name != "answers"]
+    parameter = next(
+        (n for n, each in own.items() if each.annotation is ReadOptions), "answers"
+    )  # SHIM: the default
+    parameters = [each.replace(kind=keyword) for name, each in own.items() if name != parameter]
     for field, (metavar, text) in _ANSWERS.items():
         annotation = Annotated[str | None, _option(flag(field), metavar, text)]
         parameters.append(inspect.Parameter(field, keyword, default=None, annotation=annotation))
@@ -82,13 +85,17 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return asking
 
 
-def _ask(error: Ambiguous) -> str:
+def _ask(error: AmbiguousFile) -> str:
     warn(f"{error.doubt}.")
     question = f"{flag(error.field)} ({', '.join(error.examples)})"
     return typer.prompt(printable(question), err=True).strip().strip("'")
 
 
-def report(remarks: Remarks) -> None:
+def print_log(log: ReadLog) -> None:
     """Say what the reader skipped or assumed."""
-    for line in remarks.lines():
+    for line in log.lines():
         warn(line)
+
+
+report = print_log  # SHIM
+Answers = ReadOptions  # SHIM

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from guardband.cli.history_options import (
-    Answers,
+    ReadOptions,
     TimeOption,
     UnitOption,
     ValueOption,
+    print_log,
     reads_files,
-    report,
 )
 from guardband.cli.output import JsonFlag, print_json, print_table, printable, progress_bars
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of, now_ms
@@ -33,7 +33,7 @@ def _new(flag: str, metavar: str, text: str) -> Any:
 @reads_files
 def import_(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, text, gzip or xlsx.")],
-    answers: Answers,
+    options: ReadOptions,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the series, and change nothing.")
     ] = False,
@@ -88,7 +88,7 @@ def import_(
             value=value,
             calendar=calendar,
             need_zone=not dry_run and class_name is None,
-            answers=answers,
+            options=options,
             progress=bar("Reading"),
         ) as file,
     ):
@@ -100,7 +100,7 @@ def import_(
                 author_of(author), into or (), class_name, ends_in_failure, step_s, wear
             )
             outcome = import_history(file, site, request, now_ms(), bar("Storing"))
-    report(file.remarks)
+    print_log(file.log)
     _print(file, outcome, site, as_json)
 
 
@@ -129,13 +129,13 @@ def _print(file: "SeriesFile", outcome: "Outcome | None", site: Path, as_json: b
             "rows": series.rows,
             "min": series.least,
             "max": series.most,
-            "first": file.show(series.first),
-            "last": file.show(series.last),
+            "first": file.format_time(series.first),
+            "last": file.format_time(series.last),
         }
         for series in file.series
     ]
     if as_json:
-        document = {"series": listed, "skipped": file.remarks.skipped}
+        document = {"series": listed, "skipped": file.log.skipped}
         print_json(document | ({"imported": asdict(outcome)} if outcome else {}))
         return
     print_table([key.title() for key in listed[0]], [list(row.values()) for row in listed])

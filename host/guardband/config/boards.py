@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from guardband.config.nodes import HEALTH_PERIOD_S, Channel, Node
+from guardband.config.nodes import HEALTH_PERIOD_S, ChannelConfig, NodeConfig
 from guardband.config.site import Site
 from guardband.config.values import WrongKey, suggest
 from guardband_node import boards, drivers, settings
@@ -15,7 +15,7 @@ Key = tuple[str | int, ...]
 _ANY_BROKER = {"host": "broker"}
 
 
-def board_settings(node: Node) -> Settings:
+def board_settings(node: NodeConfig) -> Settings:
     """The part of a node's settings that says how it is wired and when it samples."""
     return {
         "format": settings.FORMAT,
@@ -41,7 +41,7 @@ def check_boards(site: Site) -> None:
         passed.add(shape)
 
 
-def _blame(node: Node, whole: Settings) -> tuple[Key, str]:
+def _blame(node: NodeConfig, whole: Settings) -> tuple[Key, str]:
     if node.board not in boards.NAMES:
         return ("board",), f"is no known board; {suggest(node.board, boards.NAMES)}"
     if not node.is_serial and not boards.facts(node.board).HAS_WIFI:
@@ -56,7 +56,7 @@ def _blame(node: Node, whole: Settings) -> tuple[Key, str]:
     return key, f"is wrong: {reason}"
 
 
-def _growing(node: Node, whole: Settings) -> Iterator[tuple[Key, Settings]]:
+def _growing(node: NodeConfig, whole: Settings) -> Iterator[tuple[Key, Settings]]:
     """The settings built up one key at a time. The first that is refused shows the mistake."""
     channels = {name: {"name": name} for name in node.channels}
     part = {key: whole[key] for key in ("format", "board", "mqtt")}
@@ -84,7 +84,7 @@ def _refusal(part: Settings) -> str | None:
     return None
 
 
-def _channel(name: str, channel: Channel) -> Settings:
+def _channel(name: str, channel: ChannelConfig) -> Settings:
     return {
         "name": name,
         "period_ms": _ms(channel.period_s),

@@ -10,7 +10,7 @@ from guardband.config.values import (
     Name,
     Names,
     Share,
-    Table,
+    TomlTable,
     Vote,
     WrongKey,
 )
@@ -56,14 +56,14 @@ def _above_zero(share: float) -> float:
     return share
 
 
-class Running(Table):
+class RunningConfig(TomlTable):
     """The machine runs while this channel of the same node reads above this value."""
 
     channel: Name
     above: FiniteNumber
 
 
-class WearClass(Table):
+class WearClass(TomlTable):
     unit: str = ""
     nominal: FiniteNumber
     main_limit: Annotated[list[float], PlainValidator(_limits)] | None = None
@@ -85,7 +85,7 @@ class WearClass(Table):
     min_gain: Share = 0.01
     inputs: Names = Field(default=[], max_length=tolerances.MAX_INDEX_INPUTS - 1)
     regime: Names = Field(default=[], max_length=tolerances.MAX_INDEX_INPUTS)
-    running: Running | None = None
+    running: RunningConfig | None = None
 
     def model_post_init(self, _context: Any) -> None:
         if self.hysteresis == 1:

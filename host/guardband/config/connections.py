@@ -1,10 +1,20 @@
 """Where the host listens, and what it and its nodes connect to."""
 
-from typing import Annotated, Any
+import os
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Field
 
-from guardband.config.values import FilePath, Port, Table, WithPassword, WrongKey, plain_topic
+from guardband.config.values import (
+    FilePath,
+    Listed,
+    Port,
+    TomlTable,
+    WithPassword,
+    WrongKey,
+    plain_topic,
+)
+from guardband.errors import UserError
 from guardband_protocol import topics
 
 LOOPBACK = "127.0.0.1"
@@ -19,7 +29,7 @@ def _address(address: str) -> str:
 Address = Annotated[str, AfterValidator(_address)]
 
 
-class Broker(WithPassword):
+class BrokerConfig(WithPassword):
     """Embedded, listening on `bind`, unless `host` names the user's own."""
 
     host: Address | None = None
@@ -56,7 +66,7 @@ class Broker(WithPassword):
         return self.tls or self.ca_file is not None
 
 
-class Web(Table):
+class WebConfig(TomlTable):
     bind: Address = LOOPBACK
     port: Port = 8080
     hosts: list[Address] = Field(
@@ -70,6 +80,52 @@ class Web(Table):
             raise WrongKey("cert_file", "is missing; a key needs its certificate")
 
 
-class Wifi(WithPassword):
+class WifiConfig(WithPassword):
     ssid: str = Field(min_length=1, max_length=32)
     country: str | None = Field(default=None, pattern="^[A-Z]{2}$")
+
+
+Subject = Literal["main", "silent", "fault", "preventive", "proposal"]
+
+
+Topic = Annotated[str, Field(max_length=200), AfterValidator(plain_topic)]
+
+
+class HomeAssistantConfig(TomlTable):
+    discovery_prefix: Topic = "homeassistant"
+    birth_topic: Topic = "homeassistant/status"
+
+
+class NotifyConfig(TomlTable):
+    """One Apprise URL, and what is sent to it."""
+
+    url: str | None = Field(None, min_length=1, repr=False, exclude=True)
+    url_file: FilePath | None = None
+    url_env: str | None = Field(None, min_length=1)
+    on: Annotated[list[Subject], Listed] = Field(list(get_args(Subject)), min_length=1)
+    cleared: bool = False
+
+    def model_post_init(self, _context: Any) -> None:
+        given = [key for key in ("url", "url_file", "url_env") if getattr(self, key)]
+        if not given:
+            raise WrongKey("url", "is missing; give url, url_file or url_env")
+        if len(given) > 1:
+            raise WrongKey(given[1], f"cannot stand beside {given[0]}; keep one of them")
+        # Messages quote these two, so neither may be the secret itself.
+        if self.url_env and not self.url_env.isidentifier():
+            raise WrongKey("url_env", 'must be the name of a variable, such as "CHAT_URL"')
+        if self.url_file and any(part.endswith(":") for part in self.url_file.parts[1:]):
+            raise WrongKey("url_file", "must be the path of a file that holds the URL")
+
+    def read_url(self) -> str:
+        """Read only when needed, so that other commands work without access to it."""
+        if self.url_file:
+            from guardband.history.text_file import read_text
+
+            return read_text(self.url_file).strip()
+        if self.url_env and self.url_env not in os.environ:
+            raise UserError(f"url_env names {self.url_env}, which is not set")
+        return (self.url or os.environ[str(self.url_env)]).strip()
+
+
+Broker, Web = BrokerConfig, WebConfig  # SHIM

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from guardband.config.connections import Wifi
+from guardband.config.connections import WifiConfig
 from guardband.config.values import (
     Duration,
     Listed,
@@ -13,7 +13,7 @@ from guardband.config.values import (
     Names,
     Period,
     Sampling,
-    Table,
+    TomlTable,
     Vote,
     WrongKey,
 )
@@ -23,13 +23,13 @@ MAX_CHANNELS = settings.MAX_CHANNELS
 HEALTH_PERIOD_S = 60  # a node is heard this often, however seldom it samples
 
 
-class Asset(Table):
+class AssetConfig(TomlTable):
     title: str | None = None
     downtime_cost: float = Field(default=0.0, ge=0)  # for each hour
     job_length_s: Period = Field(default=3600.0, alias="job_length")
 
 
-class Calibration(Table):
+class CalibrationConfig(TomlTable):
     """The user's value is `gain * the sensor's value + offset`."""
 
     gain: float = 1.0
@@ -40,13 +40,13 @@ class Calibration(Table):
             raise WrongKey("gain", "must not be 0")
 
 
-class Channel(Table):
+class ChannelConfig(TomlTable):
     asset: Name | None = None
     class_name: Name | None = Field(default=None, alias="class")  # without one it only reports
     unit: str | None = None
     period_s: Sampling = Field(default=10.0, alias="period")
     sensor: dict[str, Any] | None = None
-    calibration: Calibration = Calibration()
+    calibration: CalibrationConfig = CalibrationConfig()
     plausible: list[float] | None = None
     stuck_after_s: Duration = Field(default=0.0, alias="stuck_after")
     upstream: Names = Field(default=[])
@@ -57,7 +57,7 @@ class Channel(Table):
             raise WrongKey("plausible", "must be [least, most], such as [0, 50]")
 
 
-class Output(Table):
+class OutputConfig(TomlTable):
     """A pin that is on while one of `channels`, or any, has one of these verdicts."""
 
     pin: int
@@ -66,13 +66,13 @@ class Output(Table):
     active_low: bool = False
 
 
-class StandbyUnit(Table):
+class StandbyUnit(TomlTable):
     channel: Name
     pin: int
     active_low: bool = False
 
 
-class Standby(Table):
+class StandbyConfig(TomlTable):
     """Machines of which `needs` must run; the node switches a spare in when one fails."""
 
     units: list[StandbyUnit]
@@ -82,19 +82,22 @@ class Standby(Table):
     stop_at_once: bool = False
 
 
-class Node(Table):
+class NodeConfig(TomlTable):
     board: str = "esp32"
     asset: Name | None = None
     serial_port: Location | None = None  # without one it uses MQTT
-    wifi: Wifi | None = None
+    wifi: WifiConfig | None = None
     report_period_s: Sampling = Field(default=10.0, alias="report_period")
     backlog_bytes: int | None = None
     led: Any = None
     button: int | None = None
-    outputs: list[Output] = Field(default=[])
-    standby: dict[Name, Standby] = Field(default={})
-    channels: dict[Name, Channel] = Field(min_length=1, max_length=MAX_CHANNELS)
+    outputs: list[OutputConfig] = Field(default=[])
+    standby: dict[Name, StandbyConfig] = Field(default={})
+    channels: dict[Name, ChannelConfig] = Field(min_length=1, max_length=MAX_CHANNELS)
 
     @property
     def is_serial(self) -> bool:
         return self.serial_port is not None
+
+
+Node = NodeConfig  # SHIM

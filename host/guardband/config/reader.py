@@ -18,7 +18,7 @@ _MAX_MISTAKES_SHOWN = 10
 
 
 def load_site(path: str | Path) -> Site:
-    from guardband.history.parsing.text import read_text
+    from guardband.history.text_file import read_text
 
     path = Path(path)
     if not path.exists():

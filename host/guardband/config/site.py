@@ -1,4 +1,4 @@
-"""The whole site file. A new section is one `Table` and one field of `Site`."""
+"""The whole site file. A new section is one `TomlTable` and one field of `Site`."""
 
 import os
 import re
@@ -11,16 +11,21 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, PrivateAttr, field_validator
 
 from guardband.config.classes import WearClass
-from guardband.config.connections import Broker, Web, Wifi
-from guardband.config.integrations import HomeAssistant, Target
-from guardband.config.nodes import Asset, Channel, Node
-from guardband.config.values import Location, Name, NodeName, Period, Table, WrongKey, suggest
+from guardband.config.connections import (
+    BrokerConfig,
+    HomeAssistantConfig,
+    NotifyConfig,
+    WebConfig,
+    WifiConfig,
+)
+from guardband.config.nodes import AssetConfig, ChannelConfig, NodeConfig
+from guardband.config.values import Location, Name, NodeName, Period, TomlTable, WrongKey, suggest
 from guardband.errors import UserError
 
 FORMAT_VERSION = 1
 
 
-class General(Table):
+class GeneralConfig(TomlTable):
     """The `[site]` table."""
 
     name: str = "Guardband"
@@ -55,7 +60,7 @@ class Place:
     node: str
     name: str
     asset: str
-    channel: Channel
+    channel: ChannelConfig
 
     @property
     def key(self) -> tuple[str, str]:
@@ -70,17 +75,17 @@ class Place:
         return self.channel.class_name
 
 
-class Site(Table):
+class Site(TomlTable):
     version: int = FORMAT_VERSION
-    general: General = Field(default=General(), alias="site")
-    broker: Broker = Broker()
-    web: Web = Web()
-    wifi: Wifi | None = None
-    home_assistant: HomeAssistant | None = None
-    notify: dict[Name, Target] = Field({})
+    general: GeneralConfig = Field(default=GeneralConfig(), alias="site")
+    broker: BrokerConfig = BrokerConfig()
+    web: WebConfig = WebConfig()
+    wifi: WifiConfig | None = None
+    home_assistant: HomeAssistantConfig | None = None
+    notify: dict[Name, NotifyConfig] = Field({})
     classes: dict[Name, WearClass] = Field(default={})
-    assets: dict[Name, Asset] = Field(default={})
-    nodes: dict[NodeName, Node] = Field(default={})
+    assets: dict[Name, AssetConfig] = Field(default={})
+    nodes: dict[NodeName, NodeConfig] = Field(default={})
 
     _folder: Path = PrivateAttr()
 
@@ -144,9 +149,9 @@ class Site(Table):
                 linked.setdefault(other.node, set()).add(place.node)
         return linked
 
-    def asset(self, name: str) -> Asset:
+    def asset(self, name: str) -> AssetConfig:
         """A node that names no asset stands for one of its own name, with the defaults."""
-        return self.assets.get(name) or Asset()
+        return self.assets.get(name) or AssetConfig()
 
     def wear_class(self, name: str) -> WearClass:
         """The class that a user named."""

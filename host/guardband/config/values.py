@@ -15,7 +15,7 @@ from guardband_protocol import fields, topics
 from guardband_protocol.tolerances import MAX_VOTE_READINGS
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table. Unknown keys are refused, and no value is converted to another type."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
@@ -112,7 +112,7 @@ Sampling = Annotated[Period, AfterValidator(_sampling)]
 NodeName = Annotated[str, AfterValidator(topics.check_node_name)]
 
 
-class WithPassword(Table):
+class WithPassword(TomlTable):
     """A table whose password is kept out of the site file."""
 
     password_file: FilePath | None = None
@@ -132,7 +132,7 @@ class WithPassword(Table):
                 raise UserError(f"password_env names {name}, which is not set")
             return os.environ[self.password_env]
         if self.password_file:
-            from guardband.history.parsing.text import read_text
+            from guardband.history.text_file import read_text
 
             return read_text(self.password_file).rstrip("\r\n")
         return None

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guardband.domain.reading import Floats
+from guardband.history.cells import Kind
+from guardband.history.external_sort import RECORD, Records, Spool
+from guardband.history.formats.source import Progress
+from guardband.history.messages import ReadLog, quoted
+from guardband.history.options import NO_OPTIONS, ReadOptions
 from guardband.history.parsing import counts, roles, rows
-from guardband.history.parsing.answers import NO_ANSWERS, Answers
-from guardband.history.parsing.cells import Kind
 from guardband.history.parsing.grid import Block, Grid, open_grid
 from guardband.history.parsing.numbers import Numbers
-from guardband.history.parsing.remarks import Remarks, quoted
-from guardband.history.parsing.source import Progress
-from guardband.history.parsing.spool import RECORD, Records, Spool
 from guardband.history.parsing.times import Times, time_columns
 
 MAX_SERIES = 100_000
@@ -54,11 +54,11 @@ def open_series(
     value: str | None = None,
     calendar: str | None = None,
     need_zone: bool = False,
-    answers: Answers = NO_ANSWERS,
+    options: ReadOptions = NO_OPTIONS,
     progress: Progress | None = None,
 ) -> Iterator["SeriesFile"]:
     """Read and check the whole file before the block starts, so that `pieces` cannot refuse."""
-    with open_grid(path, answers) as grid:
+    with open_grid(path, options) as grid:
         file = SeriesFile(grid, unit, time, value, calendar)
         file.read(need_zone, progress)
         yield file
@@ -73,7 +73,7 @@ class SeriesFile:
         value: str | None,
         calendar: str | None,
     ) -> None:
-        self._grid, self.name, self.remarks = grid, grid.name, grid.remarks
+        self._grid, self.name, self.log = grid, grid.name, grid.log
         self._numbers = Numbers(grid)
         timing = time_columns(grid, time)
         self._time_column = timing[0]
@@ -90,7 +90,7 @@ class SeriesFile:
         self._columns = named or roles.value_columns(grid, timing + keys)
         self._spool = Spool(grid.scratch / "readings")
         self._directions: set[float] = set()
-        self._gaps = [Remarks() for _ in self._columns]
+        self._gaps = [ReadLog() for _ in self._columns]
         self._filled: set[int] = set()
         self._series: dict[int, Series] = {}
 
@@ -99,11 +99,11 @@ class SeriesFile:
         """Unit by unit, in order of first appearance."""
         return list(self._series.values())
 
-    def show(self, time: float) -> int | float | str:
+    def format_time(self, time: float) -> int | float | str:
         """In UTC if each time had its own offset; otherwise as the file has it."""
-        clock = replace(self._times.clock, dated=self.dated)
+        clock = replace(self._times.time_axis, dated=self.dated)
         in_utc = self._times.written_zone or self._calendar in counts.PER_SECOND
-        return (replace(clock, zone=UTC) if in_utc else clock).show(time)
+        return (replace(clock, zone=UTC) if in_utc else clock).format_time(time)
 
     def read(self, need_zone: bool, progress: Progress | None) -> None:
         if not self._columns:
@@ -114,7 +114,7 @@ class SeriesFile:
                 self._times.require_zone()
         self._times.finish()
         for at in sorted(self._filled):
-            self.remarks.take(self._gaps[at])
+            self.log.take(self._gaps[at])
         if not self._spool.count:
             raise rows.nothing_read(self._grid)
         self._summarise()
@@ -126,7 +126,7 @@ class SeriesFile:
         table = np.array([self._numbers.read(block, column) for column in self._columns])
         found = ~np.isnan(table) & usable
         any_found = found.any(axis=0)
-        rows.skip(self.remarks, block, usable & ~any_found, "no reading", self._columns[0])
+        rows.skip(self.log, block, usable & ~any_found, "no reading", self._columns[0])
         lines = np.array(block.lines)
         for at, column in enumerate(self._columns):
             if (gaps := any_found & ~found[at]).any():

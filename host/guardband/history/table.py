@@ -9,23 +9,23 @@ import numpy as np
 
 from guardband.domain.reading import Floats
 from guardband.errors import UserError
-from guardband.history.parsing.answers import NO_ANSWERS, Answers
-from guardband.history.parsing.cells import Kind, is_missing, label
+from guardband.history.cells import Kind, is_missing, label
+from guardband.history.messages import quoted
+from guardband.history.options import NO_OPTIONS, ReadOptions
 from guardband.history.parsing.grid import Block, Grid, open_grid
 from guardband.history.parsing.numbers import Numbers
-from guardband.history.parsing.remarks import quoted
 
 MAX_CELLS = 5_000_000
 _UNIT = re.compile(r"[(\[\uff08]([^()\[\]]{1,20})[)\]\uff09]$")
 
 
-def read_table(path: str | Path, answers: Answers = NO_ANSWERS) -> "Table":
-    with open_grid(path, answers) as grid:
+def read_table(path: str | Path, options: ReadOptions = NO_OPTIONS) -> "SmallTable":
+    with open_grid(path, options) as grid:
         grid.hold(MAX_CELLS)
-        return Table(grid)
+        return SmallTable(grid)
 
 
-class Table:
+class SmallTable:
     """Columns count from 0 here, and from 1 for the user."""
 
     def __init__(self, grid: Grid) -> None:
@@ -35,7 +35,7 @@ class Table:
         self.names = grid.columns.names
         self.has_header = grid.columns.has_header
         self.lines = [line for block in self._blocks for line in block.lines]
-        self.remarks = grid.remarks
+        self.log = grid.log
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -73,9 +73,15 @@ class Table:
         for row in gaps:
             if required or not (is_missing(cells[row]) or self._numbers.is_stand_in(cells[row])):
                 found = quoted(cells[row]) if cells[row] else "nothing"
-                raise self.mistake(row, f"{quoted(self.names[column])} has {found}, not a number")
+                raise self.row_error(row, f"{quoted(self.names[column])} has {found}, not a number")
         return values
 
-    def mistake(self, row: int, cause: str) -> UserError:
+    def row_error(self, row: int, cause: str) -> UserError:
         """An error that names the file's own number for this row."""
-        return self._grid.mistake(self.lines[row], cause)
+        return self._grid.row_error(self.lines[row], cause)
+
+    mistake = row_error  # SHIM
+    remarks = property(lambda self: self.log)  # SHIM
+
+
+Table = SmallTable  # SHIM

@@ -16,8 +16,8 @@ import tomlkit
 
 from guardband.config import Place, Site, build_site, load_site
 from guardband.errors import UserError
-from guardband.history.parsing.remarks import quoted
-from guardband.history.parsing.source import Progress, stem
+from guardband.history.formats.source import Progress, stem
+from guardband.history.messages import quoted
 from guardband.history.series import Piece, Series, SeriesFile
 from guardband.importing.lives import past_lives
 from guardband.importing.places import NewClass, find_places, new_site
@@ -129,7 +129,7 @@ def _site_and_store(
         if not is_new:
             site = load_site(path)
             if request.new_class != NewClass():
-                file.remarks.note(f"{path} exists, so its own limits and costs stand")
+                file.log.note(f"{path} exists, so its own limits and costs stand")
         else:
             tables = new_site(
                 file, request.new_class, request.class_name, as_lives, request.step_s or 1
@@ -162,7 +162,7 @@ def _check_dates(file: SeriesFile, places: dict[Series, Place], now_ms: int) -> 
         for time_s in (series.first, series.last):
             if not 0 <= _ms(time_s) <= now_ms + _DAY_MS:
                 raise UserError(
-                    f"{file.name}: {quoted(series.name)} has a reading at {file.show(time_s)}, "
+                    f"{file.name}: {quoted(series.name)} has a reading at {file.format_time(time_s)}, "
                     f"{'before 1970' if time_s < 0 else 'in the future'}. Check the logger's "
                     "clock and --date-order"
                 )

@@ -9,9 +9,9 @@ import numpy as np
 from guardband.config import WearClass
 from guardband.domain.reading import Floats
 from guardband.errors import UserError
-from guardband.history.parsing.columns import plain
-from guardband.history.parsing.remarks import quoted
-from guardband.history.parsing.source import Progress, stem
+from guardband.history.cells import fold_name
+from guardband.history.formats.source import Progress, stem
+from guardband.history.messages import quoted
 from guardband.history.series import Piece, SeriesFile
 from guardband.importing.places import channel_names
 from guardband.tuning.seeding import OWN, PastLife
@@ -44,7 +44,11 @@ def _inputs(file: SeriesFile, wear: WearClass) -> dict[str, str]:
     slugs = channel_names(columns)
     names = {}
     for wanted in others:
-        fits = [name for name in columns if plain(wanted) in (plain(name), plain(slugs[name]))]
+        fits = [
+            name
+            for name in columns
+            if fold_name(wanted) in (fold_name(name), fold_name(slugs[name]))
+        ]
         if len(fits) != 1:
             raise UserError(
                 f"the class also reads {quoted(wanted)}, but {len(fits)} columns have that name"
@@ -70,7 +74,7 @@ def _aligned(
     all_times = [table[0] for table in tables.values()]
     times = reduce(np.intersect1d, all_times)
     lacking = len(reduce(np.union1d, all_times)) - len(times)
-    file.remarks.skip("not every input of the class has a reading", lacking)
+    file.log.skip("not every input of the class has a reading", lacking)
     return times, {
         name: table[1, np.searchsorted(table[0], times)] for name, table in tables.items()
     }

@@ -15,10 +15,10 @@ from guardband.config.site import FORMAT_VERSION
 from guardband.config.values import suggest
 from guardband.domain.durations import YEAR_S, format_duration
 from guardband.errors import UserError
-from guardband.history.parsing.columns import plain
-from guardband.history.parsing.remarks import quoted
+from guardband.history.cells import fold_name
+from guardband.history.formats.source import stem
+from guardband.history.messages import quoted
 from guardband.history.parsing.roles import is_value_name
-from guardband.history.parsing.source import stem
 from guardband.history.series import Series, SeriesFile
 from guardband_protocol.topics import MAX_NODE_LETTERS
 
@@ -91,7 +91,7 @@ def find_places(file: SeriesFile, site: Site, into: Sequence[str]) -> dict[Serie
             field="into",
         )
     if left:
-        file.remarks.note(f"Series left out, as they have no channel: {listed}")
+        file.log.note(f"Series left out, as they have no channel: {listed}")
     return places
 
 
@@ -115,13 +115,13 @@ def _by_name(file: SeriesFile, site: Site) -> dict[Series, Place]:
     known: dict[str, set[tuple[str, str]]] = {}
     for key, place in site.places.items():
         for name in (place.path, f"{place.asset} {place.name}", place.name, place.node):
-            known.setdefault(plain(name), set()).add(key)
+            known.setdefault(fold_name(name), set()).add(key)
     places = {}
     for series, own in _own_keys(file).items():
         node, _, channel = series.name.removeprefix("'").partition("/")  # as `export` writes it
         names = (f"{series.unit} {series.column}", series.name)
         fits = [{key} & site.places.keys() for key in ((node, channel), own)]
-        fits += [known.get(plain(name), set()) for name in names]
+        fits += [known.get(fold_name(name), set()) for name in names]
         if keys := next((keys for keys in fits if len(keys) == 1), None):
             places[series] = site.places[min(keys)]
     return places
@@ -141,9 +141,9 @@ def new_site(
     if classed := lives or wear != NewClass():
         tables["classes"] = {class_name: _new_class(wearing, wear)}
     else:
-        file.remarks.note("The channels have no class yet, so nothing is learned from them")
+        file.log.note("The channels have no class yet, so nothing is learned from them")
     if period := _period(wearing, step_s):
-        file.remarks.note(
+        file.log.note(
             f"The new site samples as often as the file does (period = {period['period']}). "
             "Shorten that if a node must notice a fault sooner"
         )

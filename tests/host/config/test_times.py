@@ -2,7 +2,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from guardband.config.moments import format_moment, parse_moment
+from guardband.config.local_time import format_local_time, parse_local_time
 from guardband.domain.durations import format_duration, parse_duration
 from guardband.errors import UserError
 
@@ -27,7 +27,7 @@ def test_what_might_be_misread_is_no_duration(text):
     "text", ["2026-07-01 09:30", "2026-07-01T07:30Z", "9:30", "09:30:00", "2h 30m ago"]
 )
 def test_moments_are_in_the_sites_zone(text):
-    assert format_moment(parse_moment(text, BERLIN, NOW_MS), BERLIN) == "2026-07-01 09:30"
+    assert format_local_time(parse_local_time(text, BERLIN, NOW_MS), BERLIN) == "2026-07-01 09:30"
 
 
 @pytest.mark.parametrize(
@@ -41,4 +41,4 @@ def test_moments_are_in_the_sites_zone(text):
 )
 def test_a_doubtful_moment_is_never_guessed(text, words):
     with pytest.raises(UserError, match=words):
-        parse_moment(text, BERLIN, NOW_MS)
+        parse_local_time(text, BERLIN, NOW_MS)

@@ -1,6 +1,6 @@
 import pytest
 
-from guardband.history.parsing.answers import Answers
+from guardband.history.options import ReadOptions
 from guardband.history.series import open_series
 
 
@@ -16,16 +16,18 @@ def write(tmp_path):
 
 @pytest.fixture
 def read(write):
-    """{series: [(time as shown, value), ...]}; the remarks are left on `read.remarks`."""
+    """{series: [(time as shown, value), ...]}; the log are left on `read.log`."""
 
-    def read(content, unit=None, time=None, value=None, calendar=None, **answers):
+    def read(content, unit=None, time=None, value=None, calendar=None, **options):
         path = write(content) if isinstance(content, str | bytes) else content
         columns = {"unit": unit, "time": time, "value": value}
-        with open_series(path, **columns, calendar=calendar, answers=Answers(**answers)) as file:
-            read.remarks = file.remarks
+        with open_series(
+            path, **columns, calendar=calendar, options=ReadOptions(**options)
+        ) as file:
+            read.log = file.log
             found = {series.name: [] for series in file.series}
             for piece in file.pieces():
-                times = map(file.show, piece.times)
+                times = map(file.format_time, piece.times)
                 found[piece.series.name] += zip(times, piece.values.tolist(), strict=True)
             return found
 

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Answers
+from guardband.history.options import ReadOptions
 from guardband.history.table import read_table
-from guardband.history.units import read_history
+from guardband.history.unit_history import read_history
 
 LINES = ["unit,cycle,x", "A,1,1.5", "A,2,2.5"]
 CLEAN = {"A": [(1, 1.5), (2, 2.5)]}
@@ -51,7 +51,7 @@ def test_a_last_row_that_was_cut_short(read):
     assert read(whole + "\n3,1") == read(whole)
     assert read(whole + "\n3,1\n")["x"][-1] == (3, 1)
     read(whole + "\n3,1")
-    assert read.remarks.lines() == ["Skipped 1 row: cut short (first at row 4: '3 1')"]
+    assert read.log.lines() == ["Skipped 1 row: cut short (first at row 4: '3 1')"]
 
 
 def test_utf8_that_turns_into_a_code_page_far_down(read):
@@ -89,10 +89,10 @@ def test_a_workbook_bomb(read):
 def test_a_stand_in_is_pointed_out_and_can_be_named(read, write):
     text = "t,x\n1,20.5\n2,-888.88\n"
     assert read(text) == {"x": [(1, 20.5), (2, -888.88)]}
-    assert "--missing=-888.88" in read.remarks.notes[0]
+    assert "--missing=-888.88" in read.log.notes[0]
     assert read(text, missing="-999,-888.88") == {"x": [(1, 20.5)]}
-    assert read.remarks.lines() == ["Skipped 1 row: no reading (first at row 3: '-888.88')"]
-    assert str(read_table(write(text), Answers(missing="-888.88")).numbers(1)[1]) == "nan"
+    assert read.log.lines() == ["Skipped 1 row: no reading (first at row 3: '-888.88')"]
+    assert str(read_table(write(text), ReadOptions(missing="-888.88")).numbers(1)[1]) == "nan"
     with pytest.raises(UserError, match="--missing takes numbers"):
         read(text, missing="none")
 

@@ -17,7 +17,7 @@ def test_home_assistant(read):
         "climate.hall,heat,2024-03-13T08:00:00.000Z,19.5,idle\n"
         "switch.pump,on,2024-03-13T08:00:00.000Z\n"
     ) == {"sensor.fan": [(T1, 1.5), (T2, 1.75)], "climate.hall current_temperature": [(T1, 19.5)]}
-    assert read.remarks.skipped["no reading"] == 2
+    assert read.log.skipped["no reading"] == 2
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_influxdb_tables_with_different_tags(read):
         "fan rms 2": [(T1, 2.5)],
         "pump bar 1 north": [(T2, 7)],
     }
-    assert read.remarks.lines() == ["Skipped 1 row: no reading (first at row 13)"]
+    assert read.log.lines() == ["Skipped 1 row: no reading (first at row 13)"]
 
 
 def test_influxdb_results_stay_apart(read):

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Ambiguous
+from guardband.history.options import AmbiguousFile
 
 HEAD = "pump,time,level\n"
 BODY = "".join(f"{p},2024-03-{d} 08:00:00,{d}.5\n" for p in "AB" for d in (13, 14, 15))
@@ -53,7 +53,7 @@ def test_gives_the_clean_result(read, how):
 def test_what_is_left_out_is_counted_with_its_row(read):
     rows = "# hm\nA,soon,1\n,2024-03-16,1\nA,2024-03-17,unavailable\nA,2024-03-13 08:00,9\n"
     assert read(CLEAN + rows, unit="pump") == RESULT
-    assert read.remarks.lines() == [
+    assert read.log.lines() == [
         "Skipped 1 row: a comment (first at row 8: '# hm')",
         "Skipped 1 row: no readable time (first at row 9: 'soon')",
         "Skipped 1 row: no unit (first at row 10)",
@@ -89,7 +89,7 @@ def test_names_that_look_like_comments_or_totals_are_kept(read):
 
 def test_a_short_space_separated_row_is_not_shifted(read):
     assert read("t x y\n1 5 6\n2 8\n3 7 8\n", value="x") == {"x": [(1, 5), (3, 7)]}
-    assert read.remarks.skipped == {"not 3 cells": 1}
+    assert read.log.skipped == {"not 3 cells": 1}
 
 
 REFUSED = {
@@ -121,9 +121,9 @@ def test_refusals_name_the_cause(read, what):
 
 def test_code_pages(read):
     assert list(read(CLEAN.replace("A", "Kühler").encode("cp1252"))) == ["Kühler", "B"]
-    assert "Windows-1252" in read.remarks.notes[0]
+    assert "Windows-1252" in read.log.notes[0]
     russian = CLEAN.replace("B", "Двигатель").encode("cp1251")
-    with pytest.raises(Ambiguous, match=r"row 5.*--encoding"):
+    with pytest.raises(AmbiguousFile, match=r"row 5.*--encoding"):
         read(russian)
     assert list(read(russian, encoding="cp1251")) == ["A", "Двигатель"]
     with pytest.raises(UserError, match="not a known encoding"):
@@ -153,7 +153,7 @@ def test_workbooks(read, tmp_path):
     log = [["Pump log"], [], ["pump", "date", "time", "level"], *days]
     assert read(workbook(tmp_path / "a.xlsx", Notes=[["Read me"]], Log=log)) == RESULT
     two = workbook(tmp_path / "b.xlsx", Old=log[:-1], New=log)
-    with pytest.raises(Ambiguous, match="--sheet 'Old' or 'New'"):
+    with pytest.raises(AmbiguousFile, match="--sheet 'Old' or 'New'"):
         read(two)
     assert read(two, sheet="new") == read(two, sheet="2") == RESULT
 

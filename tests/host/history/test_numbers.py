@@ -1,15 +1,15 @@
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Ambiguous, Answers
+from guardband.history.options import AmbiguousFile, ReadOptions
 from guardband.history.table import read_table
 
 
 @pytest.fixture
 def numbers(read):
-    def numbers(cells, delimiter=";", **answers):
+    def numbers(cells, delimiter=";", **options):
         rows = "".join(f'{n}{delimiter}"{cell}"\n' for n, cell in enumerate(cells))
-        return [value for _, value in read(f"t{delimiter}x\n{rows}", **answers)["x"]]
+        return [value for _, value in read(f"t{delimiter}x\n{rows}", **options)["x"]]
 
     return numbers
 
@@ -44,7 +44,7 @@ def test_spellings(numbers, cells, values):
     ],
 )
 def test_a_doubtful_mark_is_asked_about(numbers, cells, delimiter):
-    with pytest.raises(Ambiguous, match=f"row 2.*{cells[0]}.*--decimal"):
+    with pytest.raises(AmbiguousFile, match=f"row 2.*{cells[0]}.*--decimal"):
         numbers(cells, delimiter)
 
 
@@ -77,12 +77,12 @@ def test_mixed_conventions_are_refused(numbers, cells, cause):
 
 def test_a_loggers_stand_in_is_pointed_out(read, numbers):
     assert numbers(["1", "-9999"]) == [1, -9999]
-    assert "-9999" in read.remarks.notes[0]
+    assert "-9999" in read.log.notes[0]
 
 
 def test_one_column_of_decimal_commas(write):
     assert read_table(write("g\n0,053\n-0,2\n1\n")).numbers(0).tolist() == [0.053, -0.2, 1]
     bare = write("0,53\n0,21\n0,4\n")
-    with pytest.raises(Ambiguous, match="--delimiter"):
+    with pytest.raises(AmbiguousFile, match="--delimiter"):
         read_table(bare)
-    assert read_table(bare, Answers(delimiter="none")).numbers(0).tolist() == [0.53, 0.21, 0.4]
+    assert read_table(bare, ReadOptions(delimiter="none")).numbers(0).tolist() == [0.53, 0.21, 0.4]

@@ -12,10 +12,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Ambiguous
-from guardband.history.parsing.text import read_json
+from guardband.history.options import AmbiguousFile
 from guardband.history.table import read_table
-from guardband.history.units import read_history
+from guardband.history.text_file import read_json
+from guardband.history.unit_history import read_history
 
 with_files = settings(suppress_health_check=list(HealthCheck), max_examples=150)
 
@@ -58,13 +58,13 @@ def test_a_file_is_read_rightly_or_asked_about(
     assert read(data, date_order=order, decimal="comma" if comma else "point") == expected
     # Without a decimal in sight, 1.234 between commas or tabs is by convention a little over one.
     if not (comma and grouping and not decimals and delimiter != ";"):
-        with suppress(Ambiguous):
+        with suppress(AmbiguousFile):
             assert read(data) == expected
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_sorting_on_disk_agrees_with_sorting_in_memory(read, monkeypatch, seed):
-    monkeypatch.setattr("guardband.history.parsing.spool.RECORDS_IN_MEMORY", 50)
+    monkeypatch.setattr("guardband.history.external_sort.RECORDS_IN_MEMORY", 50)
     monkeypatch.setattr("guardband.history.parsing.grid._BLOCK_CELLS", 60)
     chance = random.Random(seed)
     rows = [(chance.choice("ABC"), chance.randrange(600), n) for n in range(600)]
@@ -74,7 +74,7 @@ def test_sorting_on_disk_agrees_with_sorting_in_memory(read, monkeypatch, seed):
         expected.setdefault(unit, {}).setdefault(time, value)
     found = read("unit,t,x\n" + "".join("{},{},{}\n".format(*row) for row in rows))
     assert found == {unit: sorted(values.items()) for unit, values in expected.items()}
-    assert sum(read.remarks.skipped.values()) + sum(map(len, found.values())) == len(rows)
+    assert sum(read.log.skipped.values()) + sum(map(len, found.values())) == len(rows)
 
 
 SEEDS = [
@@ -113,7 +113,7 @@ def test_only_user_errors_escape(read, write, seed):
         with suppress(UserError):
             unit = chance.choice([None, "1", "columns"])
             history = read_history(path, unit=unit, value="3", regime=chance.choice([None, "1"]))
-            history.clock.show(history.units[0].times[0])
+            history.time_axis.format_time(history.units[0].times[0])
         with suppress(UserError):
             table = read_table(path)
             table.numbers(len(table.names) - 1)

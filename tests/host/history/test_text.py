@@ -1,7 +1,7 @@
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.parsing.text import read_json, read_text
+from guardband.history.text_file import read_json, read_text
 
 TEXT = 'name = "Kühler 40 °C"\nlimit = 7.1\n'
 

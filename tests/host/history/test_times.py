@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Ambiguous
+from guardband.history.options import AmbiguousFile
 
 
 @pytest.fixture
@@ -76,16 +76,18 @@ def test_noon_and_midnight(times):
 def test_impossible_times_are_skipped(read, times):
     cells = ["2024-02-29", "2023-02-29", "2024-03-01 25:00", "2024-03-02", "2024-03-03"]
     assert len(times(cells)) == 3
-    assert read.remarks.skipped == {"no readable time": 2}
+    assert read.log.skipped == {"no readable time": 2}
 
 
 def test_day_and_month_are_never_guessed(times):
     cells = ["01/01/2024", "01/02/2024", "01/03/2024"]
-    with pytest.raises(Ambiguous, match=r"row 3: '01/02/2024' may mean 1 February.*--date-order"):
+    with pytest.raises(
+        AmbiguousFile, match=r"row 3: '01/02/2024' may mean 1 February.*--date-order"
+    ):
         times(cells)
     assert times(cells, date_order="dmy")[1] == "2024-02-01T00:00:00"
     assert times(cells, date_order="mdy")[1] == "2024-01-02T00:00:00"
-    with pytest.raises(Ambiguous, match="dmy or ymd"):
+    with pytest.raises(AmbiguousFile, match="dmy or ymd"):
         times(["21/03/22"])
 
 
@@ -103,17 +105,17 @@ def test_two_orders_in_one_file_are_refused(times):
 
 def test_spreadsheet_days(times):
     assert times(["45322,5416667"], "Date") == ["2024-01-31T13:00:00"]
-    with pytest.raises(Ambiguous, match="--time-unit excel"):
+    with pytest.raises(AmbiguousFile, match="--time-unit excel"):
         times(["45322"])
     assert times(["45322"], calendar="excel", time_zone="+01:00") == ["2024-01-31T00:00:00+01:00"]
     assert times(["45322"], calendar="ages") == times(["45322"], "cycles") == [45322]
 
 
 def test_doubtful_zones_are_asked_about(times):
-    with pytest.raises(Ambiguous, match=r"CST.*--time-zone"):
+    with pytest.raises(AmbiguousFile, match=r"CST.*--time-zone"):
         times(["2024-01-31 08:00 CST"])
     assert times(["2024-01-31 08:00 CST"], time_zone="Asia/Shanghai")[0][11:] == "00:00:00+00:00"
-    with pytest.raises(Ambiguous, match=r"row 3.*--time-zone"):
+    with pytest.raises(AmbiguousFile, match=r"row 3.*--time-zone"):
         times(["2024-01-31 08:00Z", "2024-01-31 09:00"])
     with pytest.raises(UserError, match="not a time zone"):
         times(["2024-01-31"], time_zone="../Berlin")
@@ -130,7 +132,7 @@ def test_the_hour_that_comes_twice(read, zone, minutes, newest_first):
     rows = [f"{p},{at:%Y-%m-%d %H:%M},{n}\n" for n, at in enumerate(moments) for p in "AB"]
     found = read("unit,time,x\n" + "".join(rows[:: -1 if newest_first else 1]), time_zone=zone)
     assert found["A"] == found["B"] == [(at.isoformat(), n) for n, at in enumerate(moments)]
-    assert read.remarks.lines() == []
+    assert read.log.lines() == []
 
 
 def test_changes_of_the_clock_that_order_cannot_explain(read, times):
@@ -140,4 +142,4 @@ def test_changes_of_the_clock_that_order_cannot_explain(read, times):
     with pytest.raises(UserError, match="came twice"):
         times(shuffled, time_zone="Europe/Berlin")
     times(["2024-10-27 02:30"], time_zone="Europe/Berlin")
-    assert "an hour out" in read.remarks.notes[0]
+    assert "an hour out" in read.log.notes[0]

@@ -3,7 +3,7 @@ import pytest
 
 from guardband.errors import UserError
 from guardband.history.table import read_table
-from guardband.history.units import read_history
+from guardband.history.unit_history import read_history
 from tests.support.needs import public_data
 
 FLEET = (
@@ -21,8 +21,8 @@ def test_units_keep_their_names_and_order_and_times_are_sorted(write):
     assert history.regime_labels == {"Load": ["high", "low"]}
     assert history.value_names == ["Crack (mm)", "Noise"]
     assert str(second.values.tolist()) == "[[4.0, 5.0], [nan, 6.0]]"
-    assert history.remarks.skipped == {"no number in 'Crack (mm)' (its other cells count)": 1}
-    assert repr(history.clock.show(first.times[1])) == "2"
+    assert history.log.skipped == {"no number in 'Crack (mm)' (its other cells count)": 1}
+    assert repr(history.time_axis.format_time(first.times[1])) == "2"
 
 
 def test_each_column_a_unit(write):
@@ -33,8 +33,8 @@ def test_each_column_a_unit(write):
         ("b", [[5]]),
     ]
     assert np.diff(history.units[0].times) == 86_400
-    assert history.clock.show(history.units[0].times[0]) == "2024-01-01T00:00:00+02:00"
-    assert history.remarks.lines() == []
+    assert history.time_axis.format_time(history.units[0].times[0]) == "2024-01-01T00:00:00+02:00"
+    assert history.log.lines() == []
 
 
 def test_coarse_times_need_a_word_from_the_user(write):
@@ -101,7 +101,7 @@ def test_a_dead_sensor_costs_no_row_its_other_readings(write):
     history = read_history(path, value="a,b")
     assert history.units[0].times.tolist() == [1, 3]
     assert str(history.units[0].values.tolist()) == "[[5.0, nan], [7.0, nan]]"
-    assert history.remarks.skipped == {
+    assert history.log.skipped == {
         "no number in 'a'": 1,
         "no number in 'b' (its other cells count)": 3,
         "a copy of an earlier row": 1,

@@ -1,17 +1,11 @@
 """Find the columns that a user names."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 from guardband.errors import UserError
-from guardband.history.parsing.cells import label
-from guardband.history.parsing.remarks import quoted
-
-
-def plain(name: str) -> str:
-    """A name without its case and punctuation, so that 'Crack (mm)' meets 'crack_mm'."""
-    return " ".join(re.findall(r"[^\W_]+|[#%]", unicodedata.normalize("NFKC", name).casefold()))
+from guardband.history.cells import fold_name, label
+from guardband.history.messages import quoted
 
 
 @dataclass(frozen=True)
@@ -22,7 +16,7 @@ class Columns:
 
     def find(self, name: str) -> int | None:
         """The one column of this name: exactly so, or else but for case and punctuation."""
-        for form in (label, plain):
+        for form in (label, fold_name):
             fits = [at for at, own in enumerate(self.names) if form(own) == form(name) != ""]
             if len(fits) == 1:
                 return fits[0]
@@ -70,3 +64,6 @@ class Columns:
         else:
             known = f"It has no header, and columns 1 to {len(self.names)}"
         return UserError(f"{self.file}: {cause}. {known}", field=flag.lstrip("-"))
+
+
+plain = fold_name  # SHIM

@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from guardband.domain.reading import Floats
-from guardband.history.parsing.answers import Ambiguous
-from guardband.history.parsing.columns import plain
-from guardband.history.parsing.dates import DAY_S
+from guardband.history.cells import fold_name
+from guardband.history.dates import DAY_S
+from guardband.history.messages import quoted
+from guardband.history.options import AmbiguousFile
 from guardband.history.parsing.grid import Grid
-from guardband.history.parsing.remarks import quoted
 
 EXCEL = "excel"
 PER_SECOND = {"unix-s": 1.0, "unix-ms": 1e3, "unix-us": 1e6, "unix-ns": 1e9}
@@ -37,17 +37,17 @@ def find_calendar(grid: Grid, column: int, sample: Floats) -> str | None:
     """The calendar that these times count in, or None if they are ages."""
     name = grid.columns.names[column]
     known = sample[~np.isnan(sample)]
-    if not known.size or re.search(r"cycle|hour|\bage\b|elapsed|mile|\bkm\b", plain(name)):
+    if not known.size or re.search(r"cycle|hour|\bage\b|elapsed|mile|\bkm\b", fold_name(name)):
         return None
     for calendar in CALENDARS:
         seconds = unix_seconds(known, calendar)
         if np.mean((seconds > _LIKELY_S[0]) & (seconds < _LIKELY_S[1])) < 0.9:
             continue
-        if calendar == EXCEL and not re.search("date|datum|stamp", plain(name)):
+        if calendar == EXCEL and not re.search("date|datum|stamp", fold_name(name)):
             first = int(np.argmin(np.isnan(sample)))
             place, cell = grid.place(grid.sample.lines[first]), grid.sample.columns[column][first]
             doubt = f"{place}: {quoted(cell)} may be a spreadsheet's date or an age"
-            raise Ambiguous(doubt, "time_unit", EXCEL, "1h")
-        grid.remarks.note(f"The numbers in {quoted(name)} are read as dates ({calendar})")
+            raise AmbiguousFile(doubt, "time_unit", EXCEL, "1h")
+        grid.log.note(f"The numbers in {quoted(name)} are read as dates ({calendar})")
         return calendar
     return None

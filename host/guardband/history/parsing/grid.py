@@ -14,16 +14,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from guardband.errors import UserError
-from guardband.history.parsing import influx
-from guardband.history.parsing.answers import DELIMITERS, Answers
-from guardband.history.parsing.cells import DATA, Kind, is_missing, kind_of, label
+from guardband.history.cells import DATA, Kind, is_missing, kind_of, label
+from guardband.history.formats import influx
+from guardband.history.formats.delimited import is_wrapped, unwrap
+from guardband.history.formats.encoding import detect
+from guardband.history.formats.source import Progress, Source
+from guardband.history.formats.workbook import copy_sheet
+from guardband.history.messages import ReadLog
+from guardband.history.options import DELIMITERS, ReadOptions
 from guardband.history.parsing.columns import Columns
-from guardband.history.parsing.encoding import detect
 from guardband.history.parsing.layout import HEAD_LINES, find_layout, is_comment, split
-from guardband.history.parsing.remarks import Remarks
-from guardband.history.parsing.source import Progress, Source
-from guardband.history.parsing.workbook import copy_sheet
-from guardband.history.parsing.wrapped import is_wrapped, unwrap
 
 _BLOCK_CELLS = 100_000
 _SAMPLE_CELLS = 20_000
@@ -47,33 +47,33 @@ class Block:
 
 
 @contextmanager
-def open_grid(path: str | Path, answers: Answers) -> Iterator["Grid"]:
+def open_grid(path: str | Path, options: ReadOptions) -> Iterator["Grid"]:
     with TemporaryDirectory(prefix="guardband-") as folder:
-        yield Grid(Path(path), answers, Path(folder))
+        yield Grid(Path(path), options, Path(folder))
 
 
 class Grid:
-    def __init__(self, path: Path, answers: Answers, scratch: Path) -> None:
+    def __init__(self, path: Path, options: ReadOptions, scratch: Path) -> None:
         self.name = str(path)
-        self.answers = answers
+        self.options = options
         self.scratch = scratch
-        self.remarks = Remarks()
+        self.log = ReadLog()
         self.tags: set[str] = set()  # columns that the file itself marks as naming a series
         self._held: list[Block] = []
-        delimiter = DELIMITERS[answers.delimiter] if answers.delimiter else None
+        delimiter = DELIMITERS[options.delimiter] if options.delimiter else None
         self._source, start = self._open(path)
         if start.startswith(b"PK\x03\x04"):
-            self._source = copy_sheet(self._source, answers.sheet, scratch / "sheet", self.remarks)
+            self._source = copy_sheet(self._source, options.sheet, scratch / "sheet", self.log)
             delimiter = ","
         else:
             self._decode(start)
-        if not answers.delimiter and is_wrapped(self._head()):
+        if not options.delimiter and is_wrapped(self._head()):
             self._source, delimiter = unwrap(self._source, scratch / "unwrapped"), None
         if influx.is_export(self._head(), self.name):
             self._source, self.tags = influx.join_tables(self._source, scratch / "joined")
-        self.layout = find_layout(self._head(), self.name, delimiter, self.remarks)
+        self.layout = find_layout(self._head(), self.name, delimiter, self.log)
         self.columns = Columns(self.name, self.layout.names, bool(self.layout.header))
-        sample = next(self._blocks(Remarks(), None), None)
+        sample = next(self._blocks(ReadLog(), None), None)
         if sample is None:
             raise UserError(f"{self.name} has no rows of data")
         self.sample = sample
@@ -95,10 +95,10 @@ class Grid:
         for mark, what in _OTHER_FORMATS.items():
             if start.startswith(mark):
                 raise UserError(f"{self.name} is {what}. Save it as CSV or xlsx")
-        codec, note = detect(self._source.byte_chunks(), self.name, self.answers.encoding)
+        codec, note = detect(self._source.byte_chunks(), self.name, self.options.encoding)
         self._source = replace(self._source, codec=codec)
         if note:
-            self.remarks.note(f"{note}; --encoding names another code page")
+            self.log.note(f"{note}; --encoding names another code page")
 
     def _head(self) -> str:
         head = ""
@@ -109,7 +109,7 @@ class Grid:
                 break
         return head
 
-    def mistake(self, line: int, cause: str) -> UserError:
+    def row_error(self, line: int, cause: str) -> UserError:
         return UserError(f"{self.place(line)}: {cause}")
 
     def place(self, line: int) -> str:
@@ -130,12 +130,12 @@ class Grid:
         return kinds
 
     def blocks(self, progress: Progress | None = None) -> Iterator[Block]:
-        """The rows of data. Those that are not are counted in `remarks`."""
-        return self._blocks(self.remarks, progress)
+        """The rows of data. Those that are not are counted in `log`."""
+        return self._blocks(self.log, progress)
 
     def preview(self) -> Iterator[Block]:
         """The same rows, uncounted, for a reader that must look ahead to settle a doubt."""
-        return iter(self._held) if self._held else self._blocks(Remarks(), None)
+        return iter(self._held) if self._held else self._blocks(ReadLog(), None)
 
     def hold(self, most_cells: int) -> None:
         """Read every row now, so that `preview` works once the file is closed."""
@@ -143,18 +143,20 @@ class Grid:
         for block in self.blocks():
             self._held.append(block)
             if (cells := cells + len(block.lines) * len(block.columns)) > most_cells:
-                raise self.mistake(block.lines[-1], f"more than the limit of {most_cells:,} cells")
+                raise self.row_error(
+                    block.lines[-1], f"more than the limit of {most_cells:,} cells"
+                )
 
-    def _blocks(self, remarks: Remarks, progress: Progress | None) -> Iterator[Block]:
-        for lines, rows in self._batches(remarks, progress):
+    def _blocks(self, log: ReadLog, progress: Progress | None) -> Iterator[Block]:
+        for lines, rows in self._batches(log, progress):
             if not self._is_plain(rows):
-                lines, rows = self._sift(lines, rows, remarks)
-            self._drop_summaries(lines, rows, remarks)
+                lines, rows = self._sift(lines, rows, log)
+            self._drop_summaries(lines, rows, log)
             if rows:
                 yield Block(lines, list(zip(*rows, strict=True)))
 
     def _batches(
-        self, remarks: Remarks, progress: Progress | None
+        self, log: ReadLog, progress: Progress | None
     ) -> Iterator[tuple[list[int], list[list[str]]]]:
         chunks_read, unended = 0, False
 
@@ -174,7 +176,7 @@ class Grid:
             for row in reader:
                 if unended and len(row) < last_width and _has_data(row):
                     # The logger lost power, perhaps in the middle of a number.
-                    remarks.skip("cut short", 1, line, " ".join(row))
+                    log.skip("cut short", 1, line, " ".join(row))
                     break
                 last_width = len(row)
                 lines.append(line)
@@ -187,7 +189,7 @@ class Grid:
                     yield lines, rows
                     lines, rows, last_chunk = [], [], chunks_read + 8
         except csv.Error:
-            raise self.mistake(line, "a cell is too long or a quote not closed") from None
+            raise self.row_error(line, "a cell is too long or a quote not closed") from None
         if rows:
             yield lines, rows
 
@@ -199,7 +201,7 @@ class Grid:
             if delimiter == " " or any(
                 part.count(delimiter) >= gaps and re.search(r"\d", part) for part in inner
             ):
-                raise self.mistake(line, "a quote is not closed, and takes in the rows below")
+                raise self.row_error(line, "a quote is not closed, and takes in the rows below")
 
     def _is_plain(self, rows: list[list[str]]) -> bool:
         """Whether no row needs a closer look: the usual case, and worth being quick for."""
@@ -211,7 +213,7 @@ class Grid:
         ).isdisjoint(firsts)
 
     def _sift(
-        self, lines: list[int], rows: list[list[str]], remarks: Remarks
+        self, lines: list[int], rows: list[list[str]], log: ReadLog
     ) -> tuple[list[int], list[list[str]]]:
         width = len(self.layout.names)
         header = {label(cell) for cell in self.layout.header} - {""}
@@ -223,13 +225,13 @@ class Grid:
                 after_gap = True
                 continue
             if after_gap and width == 1 and kept:
-                remarks.skip("empty", 1, line - 1)
+                log.skip("empty", 1, line - 1)
             if header and self._is_header(line, row, header, after_gap, rows[at + 1 : at + 2]):
-                remarks.skip("the header again", 1, line)
+                log.skip("the header again", 1, line)
             elif self.layout.comments and is_comment(row[0]):
-                remarks.skip("a comment", 1, line, text)
+                log.skip("a comment", 1, line, text)
             elif len(row) != width and (cause := self._misfit(line, row)):
-                remarks.skip(cause, 1, line, text)
+                log.skip(cause, 1, line, text)
             else:
                 kept[line] = row if len(row) == width else (row + [""] * width)[:width]
                 after_gap = False
@@ -247,7 +249,7 @@ class Grid:
         words = {cell for cell in cells if not is_missing(cell)}
         heads_data = bool(below) and _has_data(below[0]) and len(words) >= max(len(header), 2)
         if heads_data and not _has_data(row) and not is_comment(row[0]):
-            raise self.mistake(line, "a table with other columns starts here. Save it on its own")
+            raise self.row_error(line, "a table with other columns starts here. Save it on its own")
         return False
 
     def _misfit(self, line: int, row: list[str]) -> str | None:
@@ -260,14 +262,14 @@ class Grid:
         if not _has_data(row):
             return "a remark, not data"
         if len(row) > width:
-            raise self.mistake(
+            raise self.row_error(
                 line,
                 f"{len(row)} cells, but the table has {width} columns. "
                 "Put quotes round any cell that holds the delimiter",
             )
         return None
 
-    def _drop_summaries(self, lines: list[int], rows: list[list[str]], remarks: Remarks) -> None:
+    def _drop_summaries(self, lines: list[int], rows: list[list[str]], log: ReadLog) -> None:
         """Rows such as 'Total' at the foot, unless the word is a name that other rows share."""
         while len(rows) > 1:
             cells = rows[-1]
@@ -276,7 +278,7 @@ class Grid:
                 return
             if any(row[at] == cells[at] for row in rows[:-1]):
                 return
-            remarks.skip("a summary, not data", 1, lines.pop(), rows.pop()[at])
+            log.skip("a summary, not data", 1, lines.pop(), rows.pop()[at])
 
 
 def _has_data(row: list[str]) -> bool:

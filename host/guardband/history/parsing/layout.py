@@ -9,9 +9,9 @@ from itertools import pairwise
 from typing import Any
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import DELIMITERS, Ambiguous
-from guardband.history.parsing.cells import DATA, Kind, is_missing, kind_of, label
-from guardband.history.parsing.remarks import Remarks, quoted
+from guardband.history.cells import DATA, Kind, is_missing, kind_of, label
+from guardband.history.messages import ReadLog, quoted
+from guardband.history.options import DELIMITERS, AmbiguousFile
 
 MAX_COLUMNS = 10_000
 HEAD_LINES = 300  # the table must start well within these
@@ -55,7 +55,7 @@ def is_comment(cell: str) -> bool:
     return bool(_COMMENT.match(cell)) and not is_missing(cell)
 
 
-def find_layout(head: str, name: str, delimiter: str | None, remarks: Remarks) -> Layout:
+def find_layout(head: str, name: str, delimiter: str | None, log: ReadLog) -> Layout:
     lines = head.split("\n", HEAD_LINES)[:HEAD_LINES]
     if stated := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         lines[0] = ""
@@ -74,7 +74,7 @@ def find_layout(head: str, name: str, delimiter: str | None, remarks: Remarks) -
     if not body:  # all words: only the first row can be the header
         cells = rows[0].cells
         return Layout(delimiter, cells, _names(cells, []), rows[0].line, comments=True)
-    return _arrange(rows, body, delimiter, comments, remarks)
+    return _arrange(rows, body, delimiter, comments, log)
 
 
 def _rows(lines: Sequence[str], delimiter: str, name: str) -> Iterator[_Row]:
@@ -136,7 +136,7 @@ def _one_column_or_two(lines: list[str], name: str) -> str:
         return ","
     at, line = next(pair for pair in numeric if "," in pair[1])
     doubt = f"{name}, row {at}: {quoted(line)} may be two columns or one number"
-    raise Ambiguous(doubt, "delimiter", "comma", "none")
+    raise AmbiguousFile(doubt, "delimiter", "comma", "none")
 
 
 def _commonest(values: Iterable[int]) -> int:
@@ -145,7 +145,7 @@ def _commonest(values: Iterable[int]) -> int:
 
 
 def _arrange(
-    rows: list[_Row], body: list[_Row], delimiter: str, comments: bool, remarks: Remarks
+    rows: list[_Row], body: list[_Row], delimiter: str, comments: bool, log: ReadLog
 ) -> Layout:
     # Details above a table and totals below it hold numbers too; the middle is typical.
     width = _commonest(len(row.cells) for row in body)
@@ -167,16 +167,16 @@ def _arrange(
             header = above[-1]
         else:
             start = min(row.line for row in body if len(row.cells) >= width or row is first)
-            _note_rows([row for row in above if row.line < start], "a title", remarks)
+            _note_rows([row for row in above if row.line < start], "a title", log)
             widest = width if delimiter == " " else max(len(row.cells) for row in typical)
             return Layout(delimiter, [], _names([""] * widest, []), start - 1, comments)
     if header.has_data:
-        remarks.note(f"Row {header.line} is taken as the header")
+        log.note(f"Row {header.line} is taken as the header")
     blank = [row for row in above if _lacks_only_numbers(row, first, columns)]
     start = min(row.line for row in body + spoilt + blank if row.line > header.line)
     titles = [row for row in above if row.line < header.line]
-    _note_rows(titles, "a title", remarks)
-    _note_rows([row for row in above if header.line < row.line < start], "a heading", remarks)
+    _note_rows(titles, "a title", log)
+    _note_rows([row for row in above if header.line < row.line < start], "a heading", log)
     cells = [re.sub(r"^(#|//)\s*(?=\w)", "", header.cells[0]), *header.cells[1:]]
     names = _names(cells, titles[-1].cells if titles else [])
     return Layout(delimiter, header.cells, names, start - 1, comments)
@@ -269,6 +269,6 @@ def _names(cells: list[str], groups: list[str]) -> list[str]:
     ]
 
 
-def _note_rows(rows: list[_Row], role: str, remarks: Remarks) -> None:
+def _note_rows(rows: list[_Row], role: str, log: ReadLog) -> None:
     for row in rows:
-        remarks.skip(f"{role}, not data", 1, row.line, " ".join(row.cells).strip())
+        log.skip(f"{role}, not data", 1, row.line, " ".join(row.cells).strip())

@@ -11,10 +11,10 @@ from itertools import islice
 import numpy as np
 
 from guardband.domain.reading import Floats
-from guardband.history.parsing.answers import Ambiguous
-from guardband.history.parsing.cells import Kind, split_number
+from guardband.history.cells import Kind, split_number
+from guardband.history.messages import quoted
+from guardband.history.options import AmbiguousFile
 from guardband.history.parsing.grid import Block, Grid
-from guardband.history.parsing.remarks import quoted
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a little over one, or over a thousand
 _STAND_INS = (-888.88, -999, -999.9, -999.99, -9999, -99999)
@@ -47,8 +47,8 @@ class Numbers:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._given = {"point": ".", "comma": ",", None: None}[grid.answers.decimal]
-        self._missing = grid.answers.stand_ins()
+        self._given = {"point": ".", "comma": ",", None: None}[grid.options.decimal]
+        self._missing = grid.options.stand_ins()
         self._marks: dict[int, str] = {}
         self._units: dict[int, str] = {}
 
@@ -66,7 +66,7 @@ class Numbers:
         values[np.isin(values, self._missing)] = np.nan
         if (stand_ins := np.flatnonzero(np.isin(values, _STAND_INS))).size:
             name, stand_in = quoted(self._grid.columns.names[column]), values[stand_ins].min()
-            self._grid.remarks.note(
+            self._grid.log.note(
                 f"{name} holds {stand_in:g}, which is read as a number. "
                 f"If it stands for no reading, say --missing={stand_in:g}"
             )
@@ -108,7 +108,7 @@ class Numbers:
             if not usual and not shortened:
                 return math.nan
             if digits.strip("0.,"):  # zero is zero in any unit
-                raise self._grid.mistake(
+                raise self._grid.row_error(
                     line,
                     f"{quoted(cell)} is not in the unit of the rest of {quoted(name)} "
                     f"({usual or 'none'}). Give the column one unit (in Grafana, export without "
@@ -118,7 +118,7 @@ class Numbers:
             if not _WELL_FORMED[_OTHER[mark]].fullmatch(digits):
                 return math.nan
             cause = f"{quoted(cell)} does not fit the decimal {_NAMES[mark]} of {quoted(name)}"
-            raise self._grid.mistake(line, cause)
+            raise self._grid.row_error(line, cause)
         if _OTHER[mark] in digits and _EITHER.fullmatch(digits) and not self._given:
             # Among 0.5 and 1.5, a lone 1,234 is more likely a slip than a thousand.
             signs = self._all_signs[column]
@@ -133,7 +133,7 @@ class Numbers:
             self._units[column] = unit = units.most_common(1)[0][0]
             if unit:
                 name = quoted(self._grid.columns.names[column])
-                self._grid.remarks.note(f"The numbers in {name} are in {quoted(unit)}")
+                self._grid.log.note(f"The numbers in {name} are in {quoted(unit)}")
 
     def _settle_mark(self, block: Block, column: int) -> None:
         """By this column, or else by its neighbours, the delimiter or the rest of the file."""
@@ -189,6 +189,6 @@ class Numbers:
                     signs[at] |= _signs(block.columns[at])
         return signs
 
-    def _doubt(self, cell: str, line: int) -> Ambiguous:
+    def _doubt(self, cell: str, line: int) -> AmbiguousFile:
         doubt = f"the mark in {quoted(cell)} may set off decimals or thousands"
-        return Ambiguous(f"{self._grid.place(line)}: {doubt}", "decimal", "point", "comma")
+        return AmbiguousFile(f"{self._grid.place(line)}: {doubt}", "decimal", "point", "comma")

@@ -2,19 +2,16 @@
 
 import re
 
-from guardband.history.parsing.cells import Kind
-from guardband.history.parsing.columns import plain
+from guardband.history.cells import Kind, fold_name
+from guardband.history.messages import quoted
 from guardband.history.parsing.grid import Grid
-from guardband.history.parsing.remarks import quoted
 
 _KEY = re.compile(
     r"(unit|machine|asset|engine|specimen|device|serial|equipment)( ?(id|no|nr|number|name))?"
     r"|(entity|sensor|channel|tag|node|series) ?(id|name)|id"
 )
 _WORDED_KEY = re.compile(r"entity|series|sensor|channel|tags?|name|metric|field|measurement|host")
-_REMARK = re.compile(
-    r".*\b(status|state|quality|notes?|comments?|remarks?|flags?|events?|mode)\b.*"
-)
+_REMARK = re.compile(r".*\b(status|state|quality|notes?|comments?|log?|flags?|events?|mode)\b.*")
 _VALUE = re.compile(r"state|value")
 _ROW_NUMBER = re.compile(r"#|no|nr|row|record|index|id|column 1|unnamed 0")
 _FLUX_OWN = ("column 1", "table", "_start", "_stop")
@@ -25,13 +22,13 @@ def is_row_number(grid: Grid, column: int) -> bool:
         return False
     cells = [cell for cell in grid.sample.columns[column][:50] if cell[:1].isdigit()]
     counts = all(re.fullmatch(r"\d+(\.0)?", cell.strip()) for cell in cells)
-    named = _ROW_NUMBER.fullmatch(plain(grid.columns.names[column]))
+    named = _ROW_NUMBER.fullmatch(fold_name(grid.columns.names[column]))
     return bool(named) and counts and len(set(cells)) == len(cells)
 
 
 def is_value_name(name: str) -> bool:
     """A name that says nothing of its own, like Home Assistant's 'state'."""
-    return bool(_VALUE.fullmatch(plain(name)))
+    return bool(_VALUE.fullmatch(fold_name(name)))
 
 
 def _free(grid: Grid, taken: list[int]) -> list[int]:
@@ -58,17 +55,17 @@ def key_columns(grid: Grid, times: list[int], values: list[int]) -> list[int]:
         at
         for at in free
         if names[at] in grid.tags
-        or (_KEY.fullmatch(plain(names[at])) and kinds[at] in (Kind.TEXT, Kind.NUMBER))
-        or (_WORDED_KEY.fullmatch(plain(names[at])) and kinds[at] is not Kind.NUMBER)
+        or (_KEY.fullmatch(fold_name(names[at])) and kinds[at] in (Kind.TEXT, Kind.NUMBER))
+        or (_WORDED_KEY.fullmatch(fold_name(names[at])) and kinds[at] is not Kind.NUMBER)
     ]
-    if any(plain(names[at]) == "entity id" for at in keys):
+    if any(fold_name(names[at]) == "entity id" for at in keys):
         return keys
     for at in free:
         if at in keys or kinds[at] is not Kind.TEXT or is_value_name(names[at]):
             continue
         cells = grid.sample.columns[at]
         full = sum(map(bool, cells)) > 0.9 * len(cells) and len(set(cells)) < len(cells)
-        names_things = full and not keys and not _REMARK.fullmatch(plain(names[at]))
+        names_things = full and not keys and not _REMARK.fullmatch(fold_name(names[at]))
         if names_things or _distinct(grid, [*times, *keys, at]) > 1.1 * _distinct(
             grid, times + keys
         ):
@@ -102,5 +99,5 @@ def value_columns(grid: Grid, taken: list[int]) -> list[int]:
                 "--value",
             )
     if left := [quoted(names[at]) for at in free if at not in found and names[at] != "result"]:
-        grid.remarks.note(f"Columns left out, as they hold no numbers: {', '.join(left[:20])}")
+        grid.log.note(f"Columns left out, as they hold no numbers: {', '.join(left[:20])}")
     return found

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from guardband.domain.reading import Floats
 from guardband.errors import UserError
-from guardband.history.parsing.cells import label
+from guardband.history.cells import label
+from guardband.history.messages import ReadLog
 from guardband.history.parsing.grid import Block, Grid
-from guardband.history.parsing.remarks import Remarks
 
 MAX_NAMES = 100_000
 WIDE = "columns"  # as the unit: each value column is one
@@ -37,7 +37,7 @@ class Names:
         numbers = {written: self._number(written) for written in dict.fromkeys(cells)}
         if len(self._numbers) > MAX_NAMES:
             cause = f"more than the limit of {MAX_NAMES:,} names. Is --unit the right column?"
-            raise self._grid.mistake(block.lines[-1], cause)
+            raise self._grid.row_error(block.lines[-1], cause)
         return np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
 
     def _number(self, written: tuple[str, ...]) -> int:
@@ -65,13 +65,11 @@ def keys(grid: Grid, unit: str | None) -> list[int]:
     return grid.columns.several(unit, "--unit")
 
 
-def skip(
-    remarks: Remarks, block: Block, rows: Flags, cause: str, column: int | None = None
-) -> None:
+def skip(log: ReadLog, block: Block, rows: Flags, cause: str, column: int | None = None) -> None:
     if rows.any():
         first = int(rows.argmax())
         cell = "" if column is None else block.columns[column][first].strip()
-        remarks.skip(cause, int(rows.sum()), block.lines[first], cell)
+        log.skip(cause, int(rows.sum()), block.lines[first], cell)
 
 
 def filled(block: Block, column: int) -> Flags:
@@ -81,8 +79,8 @@ def filled(block: Block, column: int) -> Flags:
 def placed(grid: Grid, block: Block, units: NDArray, times: Floats, time_column: int) -> Flags:
     """The rows that have a unit and a time. The others are counted."""
     timed = ~np.isnan(times)
-    skip(grid.remarks, block, ~timed, "no readable time", time_column)
-    skip(grid.remarks, block, timed & (units < 0), "no unit")
+    skip(grid.log, block, ~timed, "no readable time", time_column)
+    skip(grid.log, block, timed & (units < 0), "no unit")
     return timed & (units >= 0)
 
 
@@ -101,7 +99,7 @@ def count_repeats(grid: Grid, repeats: Flags, differs: Flags, lines: NDArray[np.
         (differs, "another reading at the time of an earlier row, which was kept"),
     ):
         if rows.any():
-            grid.remarks.skip(cause, int(rows.sum()), int(lines[rows].min()))
+            grid.log.skip(cause, int(rows.sum()), int(lines[rows].min()))
 
 
 def directions(units: NDArray, times: Floats) -> set[float]:
@@ -114,7 +112,7 @@ def directions(units: NDArray, times: Floats) -> set[float]:
 def refuse_if_mixed(grid: Grid, clashes: int, rows: int, line: int) -> None:
     """Times that start again, with other readings, belong to another machine or life."""
     if clashes > max(2, rows // 4):
-        raise grid.mistake(
+        raise grid.row_error(
             line,
             f"this and {clashes - 1:,} more rows give other readings for times already seen. "
             "If they belong to other machines or lives, name the column that says so with "
@@ -124,4 +122,4 @@ def refuse_if_mixed(grid: Grid, clashes: int, rows: int, line: int) -> None:
 
 
 def nothing_read(grid: Grid) -> UserError:
-    return UserError(". ".join([f"{grid.name} has no readings", *grid.remarks.lines()]))
+    return UserError(". ".join([f"{grid.name} has no readings", *grid.log.lines()]))

@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guardband.domain.reading import Floats
-from guardband.history.parsing import dates
-from guardband.history.parsing.answers import CHOICES, Ambiguous
-from guardband.history.parsing.cells import Kind
-from guardband.history.parsing.columns import plain
+from guardband.history import dates
+from guardband.history.cells import Kind, fold_name
+from guardband.history.messages import quoted
+from guardband.history.options import CHOICES, AmbiguousFile
 from guardband.history.parsing.grid import Block, Grid
 from guardband.history.parsing.numbers import Numbers
-from guardband.history.parsing.remarks import quoted
-from guardband.history.parsing.zones import Localiser, wall_time
+from guardband.history.parsing.time_zones import Localiser, wall_time
 
 _ISO = r"(?:19|2[01])\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?"
 _ISO_ZONE = re.compile(_ISO + r"(Z|[-+]\d\d:\d\d|)", re.ASCII)
@@ -29,13 +28,13 @@ _AGE_NAME = re.compile(
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeAxis:
     """How to read a file's times, and how to show one again."""
 
     dated: bool = False  # then a time is in Unix seconds; otherwise it is the file's own number
     zone: tzinfo | None = None  # None if the file names none: its times then count as UTC
 
-    def show(self, time: float) -> int | float | str:
+    def format_time(self, time: float) -> int | float | str:
         time = float(time)
         if not self.dated:
             return int(time) if time.is_integer() and abs(time) < 1e19 else time
@@ -44,6 +43,8 @@ class Clock:
             moment = moment.replace(tzinfo=UTC).astimezone(self.zone)
         in_ms = moment.microsecond and not moment.microsecond % 1000
         return moment.isoformat(timespec="milliseconds" if in_ms else "auto")
+
+    show = format_time  # SHIM
 
 
 def time_columns(grid: Grid, spec: str | None) -> list[int]:
@@ -54,7 +55,7 @@ def time_columns(grid: Grid, spec: str | None) -> list[int]:
         found = grid.columns.several(spec, "--time")
     else:
         named, aged = (
-            [at for at, name in enumerate(names) if pattern.fullmatch(plain(name))]
+            [at for at, name in enumerate(names) if pattern.fullmatch(fold_name(name))]
             for pattern in (_TIME_NAME, _AGE_NAME)
         )
         numeric = ([at for at in each if kinds[at] is Kind.NUMBER] for each in (named, aged))
@@ -82,18 +83,18 @@ class Times:
         self._grid, self._columns, self._numbers = grid, columns, numbers
         self.name = grid.columns.names[columns[0]]
         self.dated = grid.kinds[columns[0]] is not Kind.NUMBER or self._is_packed_date()
-        given = grid.answers.time_zone
+        given = grid.options.time_zone
         heading = " ".join(grid.columns.names[at] for at in columns)
         zone = dates.zone_named(given) if given else dates.zone_in_heading(heading)
         self._localiser = Localiser(grid, zone) if zone else None
-        self._order = grid.answers.date_order
+        self._order = grid.options.date_order
         self._order_shown_by = "--date-order"
         self.written_zone: tzinfo | None = None  # of the first cell that names one
         self.zoneless: tuple[int, str] | None = None  # the first row and cell that have no zone
 
     @property
-    def clock(self) -> Clock:
-        return Clock(self.dated, self._localiser.zone if self._localiser else self.written_zone)
+    def time_axis(self) -> TimeAxis:
+        return TimeAxis(self.dated, self._localiser.zone if self._localiser else self.written_zone)
 
     def _is_packed_date(self) -> bool:
         """Numbers such as 20240131 and 20240131120000."""
@@ -142,7 +143,7 @@ class Times:
         if self.zoneless:
             line, cell = self.zoneless
             doubt = f"{self._grid.place(line)}: {quoted(cell)} does not show its time zone"
-            raise Ambiguous(doubt, "time_zone", "Europe/Berlin", "UTC", "+02:00")
+            raise AmbiguousFile(doubt, "time_zone", "Europe/Berlin", "UTC", "+02:00")
 
     def finish(self) -> None:
         if self._localiser:
@@ -166,10 +167,12 @@ class Times:
         if (seconds := dates.offset_s(zone)) is not None:
             return seconds
         if not zone.isalpha():
-            raise self._grid.mistake(line, f"the offset in {quoted(cell)} is not that of any zone")
+            raise self._grid.row_error(
+                line, f"the offset in {quoted(cell)} is not that of any zone"
+            )
         if not self._localiser:
             doubt = f"{self._grid.place(line)}: {zone} in {quoted(cell)} may mean several zones"
-            raise Ambiguous(doubt, "time_zone", "America/Chicago", "Asia/Shanghai", "+05:30")
+            raise AmbiguousFile(doubt, "time_zone", "America/Chicago", "Asia/Shanghai", "+05:30")
         return np.nan
 
     def _day(self, stamp: dates.Stamp, line: int, cell: str) -> int:
@@ -202,12 +205,12 @@ class Times:
                 readings = (wall_time(days[order] * dates.DAY_S) for order in orders)
                 meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in readings)
                 doubt = f"{self._grid.place(line)}: {quoted(cell)} may mean {meanings}"
-                raise Ambiguous(doubt, "date_order", *orders)
+                raise AmbiguousFile(doubt, "date_order", *orders)
         return orders[0]
 
     def _clash(self, line: int, cell: str, order: str) -> ValueError:
         cause = f"{quoted(cell)} is no date in the order {order}, set by {self._order_shown_by}"
-        return self._grid.mistake(line, cause)
+        return self._grid.row_error(line, cause)
 
 
 def _read_iso(cells: Sequence[str]) -> tuple[Floats, Floats] | None:
@@ -227,3 +230,6 @@ def _read_iso(cells: Sequence[str]) -> tuple[Floats, Floats] | None:
     if moments is None:
         return None
     return moments.astype(np.int64) / 1e6, np.full(len(cells), float(offset_s))
+
+
+Clock = TimeAxis  # SHIM

@@ -40,7 +40,7 @@ class Localiser:
         steps, index = np.unique(wall_s // _STEP_S, return_inverse=True)
         before, after = np.array([self._offsets_s(step * _STEP_S) for step in steps])[index].T
         if (skipped := np.flatnonzero(before < after)).size:
-            raise self._grid.mistake(
+            raise self._grid.row_error(
                 lines[skipped[0]],
                 f"{wall_time(wall_s[skipped[0]])} never came in {self.zone}, where the clocks "
                 "went forward. If the logger ignores summer time, give its offset, as in "
@@ -64,7 +64,7 @@ class Localiser:
         if passage := self._passages.get(key):
             hourly = not passage.turned and along_s == passage.last_s == passage.first_s
             if along_s < passage.last_s and passage.turned:
-                raise self._grid.mistake(
+                raise self._grid.row_error(
                     line,
                     f"{wall_time(wall_s)} came twice in {self.zone}, and the rows are not in "
                     "an order that shows which is meant. Export the times in UTC",
@@ -77,7 +77,7 @@ class Localiser:
 
     def note_doubts(self) -> None:
         if lines := [each.line for each in self._passages.values() if not each.turned]:
-            self._grid.remarks.note(
+            self._grid.log.note(
                 f"Row {lines[0]} lies in an hour that came twice in {self.zone} but is in the "
                 "file only once; times in that hour may be an hour out"
             )

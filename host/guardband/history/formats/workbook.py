@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import IO, Any
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Ambiguous
-from guardband.history.parsing.cells import DATA, kind_of
+from guardband.history.cells import DATA, kind_of
+from guardband.history.formats.source import Source, check_expansion
+from guardband.history.messages import ReadLog, quoted
+from guardband.history.options import AmbiguousFile
 from guardband.history.parsing.layout import HEAD_LINES
-from guardband.history.parsing.remarks import Remarks, quoted
-from guardband.history.parsing.source import Source, check_expansion
 
 MAX_ROWS = 1_048_576  # Excel's own limit
 MAX_HELD_BYTES = 50 << 20  # of each part that is not a sheet, and so is loaded whole
 
 
-def copy_sheet(source: Source, sheet: str | None, copy: Path, remarks: Remarks) -> Source:
+def copy_sheet(source: Source, sheet: str | None, copy: Path, log: ReadLog) -> Source:
     import openpyxl
 
     with (
@@ -33,7 +33,7 @@ def copy_sheet(source: Source, sheet: str | None, copy: Path, remarks: Remarks) 
         try:
             _check_archive(file, source)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            chosen = _choose(book.worksheets, sheet, source.name, remarks)
+            chosen = _choose(book.worksheets, sheet, source.name, log)
             for row in _rows(chosen, source.name):
                 written += writer.writerow(map(_text, row))
                 check_expansion(source.name, packed_bytes, written)
@@ -59,7 +59,7 @@ def _check_archive(file: IO[bytes], source: Source) -> None:
             )
 
 
-def _choose(sheets: list[Any], wanted: str | None, name: str, remarks: Remarks) -> Any:
+def _choose(sheets: list[Any], wanted: str | None, name: str, log: ReadLog) -> Any:
     if wanted is not None:
         named = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
         numbered = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
@@ -70,9 +70,9 @@ def _choose(sheets: list[Any], wanted: str | None, name: str, remarks: Remarks) 
     filled = [sheet for sheet in sheets if _holds_data(sheet, name)]
     titles_filled = [sheet.title for sheet in filled]
     if titles_filled == ["Data", "Events", "Details"]:  # as HOBOconnect saves it
-        remarks.note("Read the sheet 'Data'; --sheet names another")
+        log.note("Read the sheet 'Data'; --sheet names another")
     elif len(filled) > 1:
-        raise Ambiguous(f"{name} has several sheets", "sheet", *map(quoted, titles_filled[:12]))
+        raise AmbiguousFile(f"{name} has several sheets", "sheet", *map(quoted, titles_filled[:12]))
     return (filled or sheets)[0]
 
 

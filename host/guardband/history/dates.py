@@ -8,7 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from guardband.errors import UserError
-from guardband.history.parsing.remarks import quoted
+from guardband.history.messages import quoted
 
 DAY_S = 86_400
 _EPOCH_DAY = date(1970, 1, 1).toordinal()

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from itertools import chain
 
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Ambiguous
-from guardband.history.parsing.remarks import quoted
+from guardband.history.messages import quoted
+from guardband.history.options import AmbiguousFile
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -48,7 +48,7 @@ def detect(chunks: Iterable[bytes], name: str, answer: str | None = None) -> tup
             if not only_ascii:
                 row += chunk[: getattr(error, "start", 0)].count(b"\n")
                 doubt = f"{name}, row {row}: this is not UTF-8, though the text before it is"
-                raise Ambiguous(doubt, "encoding", *_CODE_PAGES) from None
+                raise AmbiguousFile(doubt, "encoding", *_CODE_PAGES) from None
             return "cp1252", _western(chain([unfinished + chunk], chunks), name, row)
         row += text.count("\n")
         only_ascii &= text.isascii()
@@ -83,7 +83,7 @@ def _western(chunks: Iterable[bytes], name: str, row: int) -> str | None:
         if odd := _NOT_WESTERN.search(text) or _UTF8_LETTER.search(chunk):
             row += text.count("\n", 0, odd.start())
             doubt = f"{name}, row {row}: {_word(text, odd.start())} is in an unknown code page"
-            raise Ambiguous(doubt, "encoding", *_CODE_PAGES)
+            raise AmbiguousFile(doubt, "encoding", *_CODE_PAGES)
         if not note and (first := re.search(r"[^\x00-\x7f]", text)):
             note = f"{name} is not UTF-8; read as Windows-1252, as in {_word(text, first.start())}"
         row += text.count("\n")

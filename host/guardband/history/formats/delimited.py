@@ -7,8 +7,8 @@ from itertools import chain
 from pathlib import Path
 
 from guardband.errors import UserError
-from guardband.history.parsing.cells import Kind, kind_of
-from guardband.history.parsing.source import Source
+from guardband.history.cells import Kind, kind_of
+from guardband.history.formats.source import Source
 
 
 def is_wrapped(head: str) -> bool:

@@ -8,8 +8,8 @@ from itertools import chain
 from pathlib import Path
 
 from guardband.errors import UserError
+from guardband.history.formats.source import Source
 from guardband.history.parsing.layout import MAX_COLUMNS
-from guardband.history.parsing.source import Source
 
 _START = re.compile(
     r"\s*(#(group|datatype|default),.*\n){0,3},?result,table,|\s*name,(tags,)?time,"
