@@ -72,10 +72,12 @@ def exchange(node, ingest, uptime_ms, now_ms):
             return
 
 
-def holds(found, kept):
-    """Whether all that was kept is still there. A later release may add keys."""
-    if isinstance(kept, dict):
-        return all(key in found and holds(found[key], value) for key, value in kept.items())
-    if isinstance(kept, list):
-        return len(found) == len(kept) and all(map(holds, found, kept))
-    return found == kept
+def differences(found, kept, path=""):
+    """Where something that was kept is gone or changed. A later release may add keys."""
+    if isinstance(kept, dict) and isinstance(found, dict):
+        pairs = [(key, found.get(key, "(gone)"), value) for key, value in kept.items()]
+    elif isinstance(kept, list) and isinstance(found, list) and len(found) == len(kept):
+        pairs = zip(range(len(kept)), found, kept, strict=True)
+    else:
+        return [] if found == kept else [f"{path}: {found!r:.200} was {kept!r:.200}"]
+    return [line for key, *values in pairs for line in differences(*values, f"{path}/{key}")]

@@ -12,7 +12,7 @@ from guardband.bench.injection import Injection
 from guardband.bench.rig import Rig, Voltages
 from guardband.bench.session import PLAIN, PLAUSIBLE_V, Bench
 from guardband.errors import UserError
-from guardband.provision import Say, preparing
+from guardband.provision import Say, connecting
 from guardband.provision.install import put_firmware
 from guardband.provision.ports import Port
 from guardband.provision.repl import CHIPS, BoardInfo
@@ -44,7 +44,7 @@ def open_bench(wiring: Wiring, say: Say) -> Iterator[Bench]:
     with ExitStack() as stack:
         port, rig = Port(wiring.port), None
         if wiring.rig:
-            remote = preparing.open_board(Port(wiring.rig))
+            remote = connecting.open_board(Port(wiring.rig))
             rig = Rig(stack.enter_context(remote), say)
             rig.on()
         inject = wiring.inject or rig is None
@@ -57,9 +57,9 @@ def open_bench(wiring: Wiring, say: Say) -> Iterator[Bench]:
 
 
 def _flash(port: Port, rig: Rig | None, inject: bool, replace: bool, say: Say) -> dict[str, Any]:
-    with preparing.open_board(port) as remote:
+    with connecting.open_board(port) as remote:
         flashed = _settings(remote.board_info(), inject)
-        check = partial(preparing.check_fit, settings=flashed, replace=replace)
+        check = partial(connecting.check_board, settings=flashed, replace=replace)
         with put_firmware(remote, flashed, check, say)[0] as last:
             if rig is None:
                 last.restart()

@@ -69,7 +69,7 @@ def connect(found: Port | Path, board: str, image: Image | None, say: Say) -> Ra
 
 
 def open_board(port: Port) -> RawRepl:
-    """Connect to the board's prompt. Raises `NoUsableMicroPython` if its MicroPython is unusable."""
+    """Connect to the board's prompt. It may raise `NoUsableMicroPython`."""
     repl = RawRepl(port)
     try:
         info = repl.board_info()

@@ -5,8 +5,6 @@ import os
 import shutil
 import stat
 import subprocess
-import sys
-import tomllib
 
 import pytest
 
@@ -23,6 +21,7 @@ from guardband.tuning.actions import Edit, override
 from guardband_sim.fleet.interpreter import CPYTHON
 from tests.support.boards import plug_in, virtual_board, write_site
 from tests.support.brokers import Mosquitto
+from tests.support.installed import Installed
 from tests.support.needs import REPOSITORY
 from tests.support.waiting import until
 
@@ -245,19 +244,12 @@ def test_where_there_is_no_micropython_the_board_runs_cpython(flash, tmp_path):
 
 def test_the_starter_site_is_tried_from_the_wheels_packages_alone(cli, tmp_path, monkeypatch):
     """The packages lie side by side as when installed, far from the checkout."""
-    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())
-    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    assert "firmware/guardband_rig" in packages
-    for package in packages:
-        shutil.copytree(REPOSITORY / package, tmp_path / "installed" / os.path.basename(package))
+    installed = Installed(REPOSITORY, tmp_path / "installed")
+    assert (installed.packages / "guardband_rig").is_dir()
     monkeypatch.chdir(tmp_path)
     assert cli("init").code == 0
-    done = subprocess.run(
-        [sys.executable, "-m", "guardband", "node", "flash", "--virtual", "--json"],
-        env=os.environ | {"PYTHONPATH": str(tmp_path / "installed")},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["channels"]["vibration"]["value"] == pytest.approx(1.8, abs=0.02)
+    starter = tmp_path / "guardband.toml"
+    starter.write_text(starter.read_text().replace('period = "10s"', 'period = "0.1s"'))
+    flashed = installed.command("node", "flash", "--virtual", cwd=tmp_path)
+    assert flashed["channels"]["vibration"]["value"] == pytest.approx(1.8, abs=0.02)
     assert sorted(os.listdir(tmp_path)) == ["guardband.toml", "installed"]

@@ -12,29 +12,34 @@ from guardband.config import load_site
 from guardband.ingest import Ingest
 from guardband.store import Store
 from tests.releases.interface import public_names
-from tests.releases.stored import Sensor, boot, command, contents, exchange, holds
+from tests.releases.stored import Sensor, boot, command, contents, differences, exchange
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
+pytestmark = pytest.mark.xdist_group("releases")
 
 
-@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
-def folder(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "site")
+@pytest.fixture(scope="module", params=["kept in the tree", "made by the release's own commit"])
+def snapshot(request, version, tmp_path_factory):
+    if request.param == "kept in the tree":
+        return Path(__file__).parent / version
+    release, made = request.getfixturevalue("release"), tmp_path_factory.mktemp("snapshot")
+    release.python("-m", "tests.releases.snapshot", made, cwd=release.source)
+    return made
+
+
+@pytest.fixture
+def folder(snapshot, tmp_path):
+    return shutil.copytree(snapshot, tmp_path / "site")
 
 
 def expected(folder, part):
     return json.loads((folder / "expected.json").read_text())[part]
 
 
-def test_there_is_a_release_to_open():
-    assert RELEASES
-
-
 def test_the_site_file_database_and_policy_give_what_they_gave(folder):
     found = contents(folder)
     for part, kept in expected(folder, "contents").items():
         assert kept
-        assert holds(found[part], kept), part
+        assert differences(found[part], kept, part) == []
 
 
 def test_the_site_goes_on_working(folder):
@@ -54,7 +59,7 @@ def test_the_policy_is_read_whole(folder):
     text = (folder / "policy.json").read_text()
     again, kept = json.loads(format_policy(parse_policy(text))), json.loads(text)
     for key in ("tolerance", "strategy", "explanation", "prediction", "curve", "goal", "evidence"):
-        assert holds(again[key], kept[key]), key
+        assert differences(again[key], kept[key], key) == []
 
 
 def test_the_node_boots_from_its_files_and_delivers_what_it_kept(folder):
