@@ -9,7 +9,7 @@ from tests.support.needs import free_port
 from tests.support.waiting import until
 
 
-class Served:
+class ServeProcess:
     """Writes the site file from its tables. It is ready by the time it is made."""
 
     def __init__(self, folder, tables):
@@ -46,3 +46,6 @@ class Served:
 
     def __exit__(self, *_):
         self.stop()
+
+
+Served = ServeProcess  # SHIM

@@ -136,7 +136,7 @@ class Daemon:
     def _announce(self, changes: Changes) -> None:
         if changes:
             for runner in self._runners:
-                runner.tell(changes)
+                runner.notify(changes)
 
     def _fetch_retained(self) -> None:
         self._mqtt.fetch_retained()
