@@ -3,14 +3,14 @@
 import ast
 import subprocess
 import tempfile
-from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from guardband.errors import UserError
-from guardband.provision.shrinking import shrink
+from guardband.provision.shrinking.pipeline import shrink
+from guardband.provision.shrinking.trees import walk
 
 PACKAGES = ("guardband_node", "guardband_protocol")
 MAIN = "guardband_node.main"
@@ -22,7 +22,7 @@ _ARCHITECTURES = (
 )
 _ON_DEMAND = ("guardband_node.drivers.", "guardband_node.waveform")
 _HOST_ONLY = ("guardband_protocol.uplink",)
-# What every node loads for good, and so gets as one module a package. None of it needs `machine`.
+# Every node keeps these loaded, so they are merged into their package. None needs `machine`.
 _RESIDENT = {
     "guardband_protocol": ("codec", "downlink", "fields", "topics"),
     "guardband_node": ("core", "backlog", "node", "storage", "uptime", "links.link"),
@@ -32,7 +32,7 @@ _SELDOM_LOADED = {"guardband_node.core.learned"}
 
 
 def sources(*packages: str) -> dict[str, Path]:
-    """Each file of these packages, by the path that it has on a board."""
+    """The files of these packages, by their path on a board."""
     found = [find_spec(package) for package in packages]  # some can be imported only on a board
     folders = [Path(spec.origin).parent for spec in found if spec and spec.origin]
     return {
@@ -47,7 +47,7 @@ def main_program() -> bytes:
 
 
 def firmware(settings: dict[str, Any], mpy: int) -> dict[str, bytes]:
-    """For a board whose `sys.implementation._mpy` is `mpy`, by path."""
+    """The files, by path, for a board whose `sys.implementation._mpy` is `mpy`."""
     needed = _needed(settings)
     if not _architecture(mpy):
         return compiled(needed, mpy)
@@ -58,7 +58,7 @@ def firmware(settings: dict[str, Any], mpy: int) -> dict[str, bytes]:
 
 
 def compiled(files: dict[str, Path], mpy: int) -> dict[str, bytes]:
-    """An interpreter that loads no native code, such as CPython, gets the sources."""
+    """Compile without shrinking. An interpreter that loads no native code gets the sources."""
     texts = {path: source.read_bytes() for path, source in files.items()}
     return _compiled(texts, mpy) if _architecture(mpy) else texts
 
@@ -67,31 +67,31 @@ def _needed(settings: dict[str, Any]) -> dict[str, Path]:
     everything = sources(*PACKAGES)
     paths = {_module(path): path for path in everything}
     sensors = [channel["sensor"] for channel in settings["channels"] if channel["sensor"]]
-    waiting = [name for name in paths if not name.startswith((*_ON_DEMAND, *_HOST_ONLY, MAIN))]
-    waiting += [f"guardband_node.drivers.{sensor['type']}" for sensor in sensors]
-    # Analogue drivers import the external converter's only if they are told to use it.
+    pending = [name for name in paths if not name.startswith((*_ON_DEMAND, *_HOST_ONLY, MAIN))]
+    pending += [f"guardband_node.drivers.{sensor['type']}" for sensor in sensors]
+    # Analogue drivers import the ADS1115 driver only if their config uses that chip.
     if not any(sensor["type"] == "ads1115" or sensor.get("ads1115") for sensor in sensors):
         del paths["guardband_node.drivers.ads1115"]
     needed = {}
-    while waiting:
-        name = waiting.pop()
+    while pending:
+        name = pending.pop()
         if path := paths.pop(name, None):
             needed[path] = everything[path]
-            waiting += [name.rpartition(".")[0], *_imports(everything[path])]
+            pending += [name.rpartition(".")[0], *_imports(everything[path].read_bytes())]
     return dict(sorted(needed.items()))
 
 
 @cache
 def shrunk_program(program: tuple[tuple[str, bytes], ...], uses_mqtt: bool) -> dict[str, str]:
-    """From each module's name and source."""
-    joined = {}
+    """`program` holds the name and the source of each module."""
+    merged = {}
     for package, parts in _RESIDENT.items():
         starts = [f"{package}.{part}." for part in parts]
         if uses_mqtt and _MQTT.startswith(package):
             starts.append(f"{_MQTT}.")
         members = {module for module, _ in program if f"{module}.".startswith(tuple(starts))}
-        joined[package] = members - _SELDOM_LOADED | {package}
-    return shrink(dict(program), joined)
+        merged[package] = members - _SELDOM_LOADED | {package}
+    return shrink(dict(program), merged)
 
 
 def _architecture(mpy: int) -> str | None:
@@ -100,11 +100,11 @@ def _architecture(mpy: int) -> str | None:
 
 def _compiled(texts: dict[str, bytes], mpy: int, *options: str) -> dict[str, bytes]:
     options += (f"-march={_architecture(mpy)}",)
-    made = {
+    files = {
         path.removesuffix(".py") + ".mpy": _compile(path, text, options)
         for path, text in texts.items()
     }
-    for content in made.values():
+    for content in files.values():
         # Bytecode needs the same version, and native code the same sub-version too.
         is_native = content[2] >> 2
         if content[1] != mpy & 0xFF or (is_native and content[2] & 3 != mpy >> 8 & 3):
@@ -112,36 +112,39 @@ def _compiled(texts: dict[str, bytes], mpy: int, *options: str) -> dict[str, byt
                 f"the board loads .mpy version {mpy & 0xFF}.{mpy >> 8 & 3}, which the installed "
                 "mpy-cross does not make; install the mpy-cross of the board's MicroPython release"
             )
-    return made
+    return files
 
 
 def run_compiler(*arguments: str) -> str:
     import mpy_cross
 
     process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    said = process.communicate()[0].decode(errors="replace").strip()
+    output = process.communicate()[0].decode(errors="replace").strip()
     if process.returncode:
-        raise UserError(f"mpy-cross failed: {said}")
-    return said
+        raise UserError(f"mpy-cross failed: {output}")
+    return output
 
 
 @cache
 def _compile(path: str, source: bytes, options: tuple[str, ...]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        given, made = Path(folder, "in.py"), Path(folder, "out.mpy")
-        given.write_bytes(source)
-        run_compiler(*options, "-s", path, "-o", str(made), str(given))
-        return made.read_bytes()
+        source_file, mpy_file = Path(folder, "in.py"), Path(folder, "out.mpy")
+        source_file.write_bytes(source)
+        run_compiler(*options, "-s", path, "-o", str(mpy_file), str(source_file))
+        return mpy_file.read_bytes()
 
 
 def _module(path: str) -> str:
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
-def _imports(source: Path) -> Iterator[str]:
-    for node in ast.walk(ast.parse(source.read_bytes())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+@cache
+def _imports(source: bytes) -> list[str]:
+    """Every name that the source imports and that could be a module."""
+    names = []
+    for node in walk(ast.parse(source)):
+        if type(node) is ast.Import:
+            names += [alias.name for alias in node.names]
+        elif type(node) is ast.ImportFrom and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return names

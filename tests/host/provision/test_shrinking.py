@@ -1,11 +1,11 @@
-"""What is flashed is rewritten first. It must do just what its source does."""
+"""What is flashed is rewritten first. It must behave exactly as its source does."""
 
 import re
 
 import pytest
 
 from guardband.provision import bundle
-from guardband.provision.shrinking import shrink
+from guardband.provision.shrinking.pipeline import shrink
 from tests.support import micropython
 from tests.support.needs import REPOSITORY
 
@@ -56,8 +56,8 @@ def run(program, folder):
     return micropython.run("-c", code, heap="8M", cwd=folder)
 
 
-def shrunk(program, joined):
-    return shrink({module: text.encode() for module, text in program.items()}, joined)
+def shrunk(program, merged):
+    return shrink({module: text.encode() for module, text in program.items()}, merged)
 
 
 def test_names_that_could_meet_stay_apart(tmp_path):
@@ -69,7 +69,7 @@ def test_names_that_could_meet_stay_apart(tmp_path):
     assert run(small, tmp_path / "small") == run(program, tmp_path / "whole") == printed
 
 
-def test_what_cannot_be_joined_safely_is_refused():
+def test_what_cannot_be_merged_safely_is_refused():
     program = {"p": "", "p.base": BASE, "main": "from p import base\nprint(base)"}
     with pytest.raises(ValueError, match="used as more than a module"):
         shrunk(program, {"p": {"p", "p.base"}})

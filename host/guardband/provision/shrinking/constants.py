@@ -1,86 +1,81 @@
-"""Puts the value of each constant where it is used.
+"""Replaces each use of a constant by its value.
 
-A constant is a global in capitals that is bound once, to a whole number, a flag, text or bytes.
-Floats are left to the board, which computes them in its own precision.
+A constant is a global in capitals that is assigned once, to an integer, a boolean, text or bytes.
+Floats are not inlined, because the board computes them in its own precision.
 """
 
 import ast
 from collections import Counter
 from typing import Any
 
-from guardband.provision.shrinking.program import Program, every, imported
+from guardband.provision.shrinking.trees import Program, expression, imported, rewrite, walk
 
+Constants = dict[str, Any]  # by name
 _ARITHMETIC = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Tuple)
 
 
-def fold(program: Program) -> dict[str, dict[str, Any]]:
+def inline(program: Program) -> dict[str, Constants]:
     """Returns each module's constants."""
-    folded: dict[str, dict[str, Any]] = {}
+    inlined: dict[str, Constants] = {}
 
-    def constants_of(module: str) -> dict[str, Any]:
-        if module in program and module not in folded:
-            folded[module] = own = {}
+    def constants_of(module: str) -> Constants:
+        if module in program and module not in inlined:
+            inlined[module] = own = {}
             tree, modules = program[module], {}
             bindings = _bindings(tree)
             for name, (origin, original) in imported(tree).items():
                 modules[name] = constants_of(f"{origin}.{original}")
                 if original in constants_of(origin) and not bindings[name]:
                     own[name] = constants_of(origin)[original]
-            folder = _Folder(own, modules)
             for statement in tree.body:
                 if isinstance(statement, ast.Assign):
-                    own |= {n: v for n, v in _defined(folder.visit(statement)) if bindings[n] == 1}
-            folder.visit(tree)
-        return folded.get(module, {})
+                    _substitute(statement, own, modules)
+                    own |= {n: value for n, value in _defined(statement) if bindings[n] == 1}
+            _substitute(tree, own, modules)
+        return inlined.get(module, {})
 
     for module in program:
         constants_of(module)
-    return folded
+    return inlined
 
 
-class _Folder(ast.NodeTransformer):
-    def __init__(self, own: dict[str, Any], modules: dict[str, dict[str, Any]]) -> None:
-        self._own = own
-        self._modules = modules
+def _substitute(tree: ast.AST, own: Constants, modules: dict[str, Constants]) -> None:
+    # A value is parsed from its text, so that a negative number gets brackets in `X ** 2`.
+    def name(node: ast.Name) -> ast.expr:
+        is_known = node.id in own and isinstance(node.ctx, ast.Load)
+        return expression(repr(own[node.id])) if is_known else node
 
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        is_known = node.id in self._own and isinstance(node.ctx, ast.Load)
-        return _literal(self._own[node.id]) if is_known else node
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        if isinstance(node.value, ast.Name) and node.attr in self._modules.get(node.value.id, ()):
-            return _literal(self._modules[node.value.id][node.attr])
+    def attribute(node: ast.Attribute) -> ast.expr:
+        if isinstance(node.value, ast.Name) and node.attr in modules.get(node.value.id, ()):
+            return expression(repr(modules[node.value.id][node.attr]))
         if node.attr == "name" and ast.unparse(node) == "sys.implementation.name":
-            return _literal("micropython")
-        return self.generic_visit(node)
+            return ast.Constant("micropython")
+        return node
 
-    def visit_If(self, node: ast.If | ast.IfExp) -> Any:
-        """Only the branch that a constant condition takes."""
-        self.generic_visit(node)
+    def branch(node: ast.If | ast.IfExp) -> Any:
+        """If the condition is constant, keep only the branch that it selects."""
+        node.test = rewrite(node.test, rules)
         if not _is_arithmetic(node.test):
             return node
-        taken = node.body if _value(node.test) else node.orelse
-        return taken or ast.Pass()
+        return (node.body if _value(node.test) else node.orelse) or ast.Pass()
 
-    visit_IfExp = visit_If
+    rules: dict = {ast.Name: name, ast.Attribute: attribute, ast.If: branch, ast.IfExp: branch}
+    rewrite(tree, rules)
 
 
-def _is_arithmetic(expression: ast.expr) -> bool:
-    return all(isinstance(part, _ARITHMETIC) for part in every(ast.expr, expression))
+def _is_arithmetic(node: ast.expr) -> bool:
+    return all(isinstance(part, _ARITHMETIC) for part in walk(node))
 
 
 def _value(arithmetic: ast.expr) -> Any:
     return eval(ast.unparse(arithmetic), {})
 
 
-def _literal(value: Any) -> ast.expr:
-    # Parsed, so that a negative number gets its brackets in `X ** 2`.
-    return ast.parse(repr(value), mode="eval").body
-
-
 def _bindings(tree: ast.Module) -> Counter[str]:
-    stored = [node.id for node in every(ast.Name, tree) if not isinstance(node.ctx, ast.Load)]
-    return Counter(stored + [node.arg for node in every(ast.arg, tree)])
+    """How often each name is assigned, deleted or used as a parameter."""
+    nodes = walk(tree)
+    stored = [n.id for n in nodes if type(n) is ast.Name and not isinstance(n.ctx, ast.Load)]
+    return Counter(stored + [node.arg for node in nodes if type(node) is ast.arg])
 
 
 def _defined(statement: ast.Assign) -> list[tuple[str, Any]]:

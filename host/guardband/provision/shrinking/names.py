@@ -1,86 +1,91 @@
-"""Gives private variables and parameters numbers for names, which every module uses again."""
+"""Replaces the names of private variables and parameters by numbers, which all modules share."""
 
 import ast
-from collections.abc import Iterator
 from itertools import count
 
-from guardband.provision.shrinking.program import Program, every, imported, namespaces, strings
+from guardband.provision.shrinking.trees import (
+    Definition,
+    Function,
+    Program,
+    imported,
+    local_name,
+    strings,
+    walk,
+)
 
-_DEFINING = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _NAME_FIELDS: dict[type, str] = {
     ast.Name: "id",
     ast.Attribute: "attr",
-    ast.arg: "arg",
-    ast.keyword: "arg",
-    ast.alias: "name",
-    **dict.fromkeys(_DEFINING, "name"),
+    **dict.fromkeys((ast.arg, ast.keyword), "arg"),
+    **dict.fromkeys((ast.alias, ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef), "name"),
 }
 
 
-def share_private_names(program: Program) -> None:
-    """A name gets one number everywhere. Names that can meet, in a module or in an object whose
-    classes lie in several, get different ones."""
-    places = {module: list(_places(tree)) for module, tree in program.items()}
-    bound = {name for found in places.values() for node, name in found if _binds(node)}
+def shorten_private_names(program: Program) -> None:
+    """A name gets the same number everywhere. Two names get different numbers if they appear in
+    one module, or in the modules of a class and of its base classes."""
+    nodes = {module: walk(tree) for module, tree in program.items()}
+    uses = {module: _uses(found) for module, found in nodes.items()}
+    all_nodes = [node for found in nodes.values() for node in found]
+    all_uses = [use for found in uses.values() for use in found]
+    bound = {name for node, name in all_uses if _binds(node)}
     # A traceback shows the names of functions, and a crash report those of classes.
-    shown = {name for found in places.values() for node, name in found if type(node) in _DEFINING}
-    private = {n for n in bound - shown - strings(program) if n[0] == "_" and n[:2] != "__"}
-    scopes = [
-        {name for kin in _lineage(program, module) for _, name in places[kin]} for module in program
-    ]
+    shown = {name for node, name in all_uses if isinstance(node, Definition)}
+    private = {n for n in bound - shown - strings(all_nodes) if n[0] == "_" and n[:2] != "__"}
+
+    def private_names(module: str) -> set[str]:
+        inherited = map(private_names, _base_modules(program, module, nodes[module]))
+        return {name for _, name in uses[module] if name[0] == "_"}.union(*inherited)
+
+    scopes = [private_names(module) for module in program]
     short: dict[str, str] = {}
     for name in sorted(private):
-        met = set().union(*[scope for scope in scopes if name in scope])
-        taken = {short.get(other, other) for other in met}
+        taken = {short.get(other, other) for scope in scopes if name in scope for other in scope}
         short[name] = next(new for number in count() if (new := f"_{number}") not in taken)
-    for found in places.values():
-        for node, name in found:
-            setattr(node, _NAME_FIELDS[type(node)], short.get(name, name))
-    for statement in every(ast.Global, *program.values()):
-        statement.names = [short.get(name, name) for name in statement.names]
+    for node, name in all_uses:
+        setattr(node, _NAME_FIELDS[type(node)], short.get(name, name))
+    for node in all_nodes:
+        if type(node) is ast.Global:
+            node.names = [short.get(name, name) for name in node.names]
 
 
-def share_parameter_names(program: Program) -> None:
-    """Of a function's variables, MicroPython keeps only the parameters' names."""
-    by_keyword = {node.arg for node in every(ast.keyword, *program.values())}
-    for owner in namespaces(*program.values()):
+def shorten_parameter_names(program: Program) -> None:
+    """MicroPython stores the names of parameters, but not those of other local variables."""
+    nodes = [node for tree in program.values() for node in walk(tree)]
+    keywords = {node.arg for node in nodes if type(node) is ast.keyword}
+    for owner in [node for node in nodes if type(node) in (ast.Module, ast.ClassDef)]:
         for function in owner.body:
-            if isinstance(function, ast.FunctionDef | ast.AsyncFunctionDef):
-                _number_parameters(function, by_keyword)
+            if isinstance(function, Function):
+                _number_parameters(function, keywords)
 
 
-def _number_parameters(function: ast.FunctionDef | ast.AsyncFunctionDef, kept: set) -> None:
-    imports = {alias.asname or alias.name for alias in every(ast.alias, function)}
-    short = {
-        node.arg: f"_p{place}"
-        for place, node in enumerate(function.args.args)
-        if node.arg not in kept | imports
-    }
-    for parameter in every(ast.arg, function):
-        parameter.arg = short.get(parameter.arg, parameter.arg)
-    for name in every(ast.Name, *function.body):
-        name.id = short.get(name.id, name.id)
+def _number_parameters(function: Function, keywords: set[str]) -> None:
+    body = [node for statement in function.body for node in walk(statement)]
+    kept = keywords | {local_name(node) for node in body if type(node) is ast.alias}
+    short = {p.arg: f"_p{i}" for i, p in enumerate(function.args.args) if p.arg not in kept}
+    for node in [*function.args.args, *body]:
+        if type(node) is ast.arg:
+            node.arg = short.get(node.arg, node.arg)
+        elif type(node) is ast.Name:
+            node.id = short.get(node.id, node.id)
 
 
-def _places(tree: ast.Module) -> Iterator[tuple[ast.AST, str]]:
-    for node in ast.walk(tree):
-        if type(node) in _NAME_FIELDS and (name := getattr(node, _NAME_FIELDS[type(node)])):
-            yield node, name
+def _uses(nodes: list[ast.AST]) -> list[tuple[ast.AST, str]]:
+    """Each node that holds a name, with that name."""
+    named = [(n, getattr(n, _NAME_FIELDS[type(n)])) for n in nodes if type(n) in _NAME_FIELDS]
+    return [(node, name) for node, name in named if name]
 
 
 def _binds(node: ast.AST) -> bool:
-    """What the program only reads or imports, such as `sys.implementation._mpy`, is not its own."""
-    is_read = isinstance(getattr(node, "ctx", None), ast.Load)
-    return not is_read and not isinstance(node, ast.alias | ast.keyword)
+    """A name that is only read or imported, such as `sys.implementation._mpy`, is not ours."""
+    if isinstance(node, ast.Name | ast.Attribute):
+        return not isinstance(node.ctx, ast.Load)
+    return not isinstance(node, ast.alias | ast.keyword)
 
 
-def _lineage(program: Program, module: str) -> set[str]:
-    """The module, and those that hold its classes' ancestors."""
-    tree, found = program[module], {module}
-    origins = imported(tree)
-    for base in every(ast.Name, *[b for node in every(ast.ClassDef, tree) for b in node.bases]):
-        if base.id in origins:
-            origin, name = origins[base.id]
-            for parent in {origin, f"{origin}.{name}"} & program.keys():
-                found |= _lineage(program, parent)
-    return found
+def _base_modules(program: Program, module: str, nodes: list[ast.AST]) -> set[str]:
+    """The modules that define the base classes of this module's classes."""
+    origins = imported(program[module])
+    bases = [part for n in nodes if type(n) is ast.ClassDef for b in n.bases for part in walk(b)]
+    sources = [origins[base.id] for base in bases if type(base) is ast.Name and base.id in origins]
+    return {m for origin, name in sources for m in (origin, f"{origin}.{name}")} & program.keys()
