@@ -37,10 +37,10 @@ def measure(channels, samples=10_000):
     gc.disable()
     before = gc.mem_alloc()
     for i in range(samples):
-        channels[i % 8].take(1000 + i * 7 % 8000)
-        channels[i % 8].judge()
+        channels[i % 8].add_reading(1000 + i * 7 % 8000)
+        channels[i % 8].evaluate()
     return (gc.mem_alloc() - before) / samples
-print(measure(soak.build()[0].panel.channels))
+print(measure(soak.build()[0].channel_set.channels))
 """
 
 After = namedtuple("After", "heap_bytes connections refused version reports dropped")

@@ -44,13 +44,19 @@ async def soak(node, link, clock, cycles, steps):
         for _ in range(steps):
             node.step(clock.now_ms)
             clock.now_ms += 10_000
-        answers = node.answers
+        answers = node.acks_received
         task = asyncio.create_task(link.run())
-        while node.answers == answers:
+        while node.acks_received == answers:
             assert not link.last_error
             await asyncio.sleep_ms(1)
         task.cancel()
         await asyncio.sleep_ms(1)
         gc.collect()
-        print(gc.mem_alloc(), link.connections, node.refused_messages, node.panel.version, end=" ")
+        print(
+            gc.mem_alloc(),
+            link.connections,
+            node.refused_messages,
+            node.channel_set.version,
+            end=" ",
+        )
         print(len(node.backlog), node.backlog.origin.dropped)

@@ -11,8 +11,8 @@ from datetime import datetime
 import numpy as np
 
 from guardband_node.core.channel import Channel
-from guardband_node.core.panel import Panel
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.channel_set import ChannelSet
+from guardband_node.core.sensor_state import SensorState
 from guardband_protocol import PREVENTIVE
 from tests.support.needs import public_data
 
@@ -38,18 +38,18 @@ def load(name):
 def alarms(values, deviations, vote):
     """Whether the node is in alarm at each row."""
     mean, sd = float(values[:TRAINING_ROWS].mean()), float(values[:TRAINING_ROWS].std(ddof=1))
-    channel = Channel("pump", Sensing(gain=sd / 1000, offset=mean))
+    channel = Channel("pump", SensorState(gain=sd / 1000, offset=mean))
     tolerance = {
         "nominal": mean,
         "high": {"preventive": mean + deviations * sd},
         "low": {"preventive": mean - deviations * sd},
         "vote": list(vote),
     }
-    Panel([channel]).apply({"version": 1, "channels": {"pump": tolerance}})
+    ChannelSet([channel]).apply({"version": 1, "channels": {"pump": tolerance}})
     raised = np.zeros(len(values), dtype=bool)
     for row in range(TRAINING_ROWS, len(values)):
-        channel.take(channel.sensing.count_of(values[row]))
-        raised[row] = channel.judge() == PREVENTIVE
+        channel.add_reading(channel.sensor_state.count_of(values[row]))
+        raised[row] = channel.evaluate() == PREVENTIVE
     return raised
 
 

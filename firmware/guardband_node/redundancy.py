@@ -114,7 +114,7 @@ class Unit:
         channel, rule = self.channel, self.channel.rule
         level = rule.reading.level() if rule else None
         if rule is None or level is None:
-            return not channel.sensing.fault
+            return not channel.sensor_state.fault
         return not any(limit.is_passed(level, channel.age_s, False) for limit in rule.main)
 
 

@@ -12,7 +12,7 @@ from guardband_protocol.codec import digest
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from guardband_node.memory import Memory
+    from guardband_node.memory_folder import MemoryFolder
 
 FORMAT = 1
 _NEW = ".new"
@@ -52,7 +52,7 @@ class Folder:
 class Storage:
     """Never raises: a node with a full or worn flash must go on watching its machine."""
 
-    def __init__(self, folder: "Folder | Memory") -> None:
+    def __init__(self, folder: "Folder | MemoryFolder") -> None:
         self.folder = folder
         self.failed_writes = 0
 

@@ -4,7 +4,8 @@ from guardband_protocol import Refused
 
 SMALL_INT_MAX = (1 << 30) - 1  # what a board holds without allocating
 MAX_TIME_MS = 100_000_000_000_000  # the year 5138: two such times still add up to a valid date
-MAX_NAME_LETTERS = 128
+MAX_NAME_CHARS = 128
+MAX_NAME_LETTERS = MAX_NAME_CHARS  # SHIM
 _FLOAT32_MAX = 3.4e38
 
 
@@ -30,7 +31,7 @@ def flag(value: object, where: str) -> bool:
     return value
 
 
-def text(value: object, where: str, most: int = MAX_NAME_LETTERS) -> str:
+def text(value: object, where: str, most: int = MAX_NAME_CHARS) -> str:
     if type(value) is not str or not 0 < len(value) <= most:
         raise Refused(f"{where} must be text of 1 to {most} letters")
     for letter in value:

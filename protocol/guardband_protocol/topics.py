@@ -18,14 +18,15 @@ SERVICED = "serviced"
 # These carry state, which is safe to receive twice. All else is ignored if it arrives retained.
 RETAINED = (PRESENCE, REPORTED, DESIRED, SERVICED)
 
-MAX_NODE_LETTERS = 48
-_NODE_LETTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_"
+MAX_NODE_CHARS = 48
+MAX_NODE_LETTERS = MAX_NODE_CHARS  # SHIM
+_NODE_CHARS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_"
 
 
 def check_node_name(name: object) -> str:
     """A name that is safe as a topic level, a client id, a user name and a file name."""
-    if type(name) is not str or not 0 < len(name) <= MAX_NODE_LETTERS or name.strip(_NODE_LETTERS):
-        raise Refused(f"a node's name must be 1 to {MAX_NODE_LETTERS} of a-z, A-Z, 0-9, - and _")
+    if type(name) is not str or not 0 < len(name) <= MAX_NODE_CHARS or name.strip(_NODE_CHARS):
+        raise Refused(f"a node's name must be 1 to {MAX_NODE_CHARS} of a-z, A-Z, 0-9, - and _")
     return name
 
 

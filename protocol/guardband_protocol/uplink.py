@@ -4,7 +4,7 @@ from guardband_protocol import VERDICTS, Refused, codec, fields, topics
 
 MAX_READINGS = 10_000  # of one channel in one report
 MAX_EVENTS = 1000
-MAX_REASON_LETTERS = 400
+MAX_REASON_CHARS = 400
 
 SERVICE = "service"
 FAILURE = "failure"
@@ -78,7 +78,7 @@ def _check_verdict_change(change: dict) -> None:
     if change.get("value") is not None:
         fields.number(change["value"], "verdicts.value")
     if change.get("reason") is not None:
-        fields.text(change["reason"], "verdicts.reason", MAX_REASON_LETTERS)
+        fields.text(change["reason"], "verdicts.reason", MAX_REASON_CHARS)
 
 
 def _check_event(event: dict) -> None:
@@ -86,7 +86,7 @@ def _check_event(event: dict) -> None:
     fields.text(event.get("kind"), "events.kind")
     fields.names(event.get("channels", []), "events.channels", 0, 64)
     if event.get("detail") is not None:
-        fields.text(event["detail"], "events.detail", MAX_REASON_LETTERS)
+        fields.text(event["detail"], "events.detail", MAX_REASON_CHARS)
 
 
 def _check_reported(message: dict) -> None:
@@ -98,7 +98,7 @@ def _check_reported(message: dict) -> None:
     if message.get("refused") is not None:
         refused = fields.table(message["refused"], "refused")
         fields.integer(refused.get("version"), "refused.version")
-        fields.text(refused.get("reason"), "refused.reason", MAX_REASON_LETTERS)
+        fields.text(refused.get("reason"), "refused.reason", MAX_REASON_CHARS)
 
 
 def _check_presence(message: dict) -> None:

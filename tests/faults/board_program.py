@@ -98,7 +98,7 @@ class WatchedNode(Node):
 
     def has_room(self):
         """Whether flash and its wear budget would take a report now."""
-        files = sum(isinstance(batch, spill.Filed) for batch in self.backlog._batches)
+        files = sum(isinstance(batch, spill.SpilledBatch) for batch in self.backlog._batches)
         return files < self._spill_files and self.backlog._spill.budget.writes > 0
 
     def step(self, uptime_ms):
@@ -118,9 +118,9 @@ class WatchedNode(Node):
         return message
 
     def receive(self, kind, payload, uptime_ms, retained=False):
-        answers = self.answers
+        answers = self.acks_received
         super().receive(kind, payload, uptime_ms, retained)
-        if self.answers != answers:
+        if self.acks_received != answers:
             ack = json.loads(payload)
             note("acknowledged", ack["boot"], ack["seqs"])
 
@@ -146,7 +146,7 @@ class Board:
         self.link.resend_backoff = link.Backoff(600, 2400)
         self._orders = select.poll()
         self._orders.register(sys.stdin, select.POLLIN)
-        note("boot", node.boot, node.exposure.lost_at_most)
+        note("boot", node.boot, node.loss_bound.lost_at_most)
 
     def obey(self, _):
         while self._orders.poll(0):
@@ -157,9 +157,9 @@ class Board:
         node = self.node
         return {
             "settled": not len(node.backlog),
-            "version": node.panel.version,
+            "version": node.channel_set.version,
             "channels": node.tolerances.pushed or {},
-            "verdict": node.panel.by_name["wear"].verdict,
+            "verdict": node.channel_set.by_name["wear"].verdict,
             "missed_samples": node.sampler.missed_samples,
         }
 

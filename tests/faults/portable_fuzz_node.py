@@ -33,7 +33,7 @@ def test_a_node_runs_and_restarts_after_any_message():
         assert rig.play(pick(dice, (1, 9, None)))[0] in VERDICTS
         rig.sync()  # the rig checks all that the node says
         refused += rig.node.refused_messages
-        applied += rig.node.panel.version > 0
+        applied += rig.node.channel_set.version > 0
         in_force = rig.node.tolerances.reported().get("digest")
         rig.reboot()
         assert rig.node.tolerances.reported().get("digest") == in_force
@@ -70,7 +70,7 @@ def test_a_damaged_frame_is_never_misread_and_never_costs_the_next():
 def test_a_node_boots_from_any_damage_to_its_files_and_invents_nothing():
     dice, lived = Dice("files"), Rig()
     for version in (1, 2):
-        lived.tell(topics.DESIRED, {"version": version, "channels": {"x": TOLERANCE}})
+        lived.send(topics.DESIRED, {"version": version, "channels": {"x": TOLERANCE}})
         lived.play(*[1, 9, 9, 6] * 3)
         lived.node.record("service", lived.now_ms)
     lived.node.shut_down(lived.now_ms)
@@ -87,5 +87,5 @@ def test_a_node_boots_from_any_damage_to_its_files_and_invents_nothing():
         rig.sync()
         assert all(lived.stored[key] == contents for key, contents in rig.stored.items())
         assert rig.play(9) == ["main"]
-        versions.add(rig.node.panel.version)
+        versions.add(rig.node.channel_set.version)
     assert versions == {0, 1, 2}

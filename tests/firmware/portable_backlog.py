@@ -1,11 +1,11 @@
 from guardband_node.backlog.spill import WRITE_INTERVAL_MS
-from guardband_node.memory import Memory
+from guardband_node.memory_folder import MemoryFolder
 from tests.support.node_rig import Rig
 
 HOUR_MS = 3_600_000
 
 
-class CountingFolder(Memory):
+class CountingFolder(MemoryFolder):
     writes = 0
 
     def write(self, name, data):
@@ -21,13 +21,13 @@ def test_a_report_is_repeated_until_the_host_itself_acknowledges_it():
     rig = Rig()
     rig.play(1)
     rig.node.connected()
-    rig.listen()
-    assert rig.listen() == []
+    rig.receive()
+    assert rig.receive() == []
     rig.node.resend()
-    rig.answer(rig.listen())
+    rig.answer(rig.receive())
     rig.node.resend()
-    assert rig.listen() == []
-    assert [report["seq"] for report in rig.heard["report"]] == [0, 0]
+    assert rig.receive() == []
+    assert [report["seq"] for report in rig.received["report"]] == [0, 0]
 
 
 def test_an_outage_that_fits_loses_nothing_and_keeps_its_times():
@@ -36,7 +36,7 @@ def test_an_outage_that_fits_loses_nothing_and_keeps_its_times():
     assert files(rig)
     rig.sync()
     assert [at_ms for at_ms, _ in rig.readings()] == list(range(0, HOUR_MS // 4, 1000))
-    assert not files(rig) and "dropped" not in rig.heard["report"][-1]
+    assert not files(rig) and "dropped" not in rig.received["report"][-1]
 
 
 def test_a_long_outage_thins_old_readings_first_and_counts_them():
@@ -51,7 +51,7 @@ def test_a_long_outage_thins_old_readings_first_and_counts_them():
         rig.sync()
         hours = [at_ms // HOUR_MS for at_ms, _ in rig.readings()]
         assert set(hours) == set(range(6)) and hours.count(5) > 3 * hours.count(1)
-        dropped = rig.heard["report"][-1]["dropped"]
+        dropped = rig.received["report"][-1]["dropped"]
         assert dropped == {"readings": 6 * 3600 - len(hours), "events": 0}
         assert [change["verdict"] for change in rig.notes("verdicts")] == ["main", "ok"] * 6
 
@@ -69,7 +69,7 @@ def test_verdict_changes_go_last_and_a_service_outlasts_them():
     rig.node.record("service", 0)
     rig.play(*[1, 9] * 500)
     rig.sync()
-    changes, dropped = rig.notes("verdicts"), rig.heard["report"][-1]["dropped"]
+    changes, dropped = rig.notes("verdicts"), rig.received["report"][-1]["dropped"]
     assert len(changes) + dropped["events"] == 1000 and len(changes) > 50
     assert len(rig.readings()) + dropped["readings"] == 1000 and len(rig.readings()) < 16
     assert changes[-1]["at_ms"] == 999_000
@@ -82,11 +82,11 @@ def test_reports_that_were_sent_never_change_though_no_answer_comes():
         for _ in range(20):
             rig.play(9, 1)
             rig.node.connected()
-            rig.listen()
+            rig.receive()
             rig.run(200_000)
         rig.reboot()
     rig.sync()
-    assert len(rig.heard["report"]) > 2 * len(rig.stored)
+    assert len(rig.received["report"]) > 2 * len(rig.stored)
     for boot in (1, 2, 3):
         times = [r[0] for (b, _), s in rig.stored.items() if b == boot for r in s["readings"]["x"]]
         assert len(times) == len(set(times))
@@ -99,7 +99,7 @@ def test_an_unacknowledged_alarm_survives_a_power_cut_with_its_time():
     epoch_ms = rig.epoch_ms
     rig.reboot()
     rig.sync()
-    report = rig.heard["report"][0]
+    report = rig.received["report"][0]
     assert (report["boot"], report["epoch_ms"]) == (1, epoch_ms)
     assert [change["verdict"] for change in rig.notes("verdicts")] == ["ok", "main"]
 
@@ -124,7 +124,7 @@ def test_a_spoilt_file_is_a_counted_loss():
     name = files(rig)[1]
     rig.folder.files[name] = rig.folder.files[name][:-1] + b"!"
     rig.sync()
-    lost = rig.heard["report"][-1]["dropped"]["readings"]
+    lost = rig.received["report"][-1]["dropped"]["readings"]
     assert lost and lost + len(rig.readings()) == 1000
 
 
@@ -134,4 +134,4 @@ def test_an_orderly_restart_loses_no_reading():
     rig.node.shut_down(rig.now_ms)
     rig.reboot()
     rig.sync()
-    assert len(rig.readings()) == 205 and rig.node.panel.by_name["x"].age_s == 204
+    assert len(rig.readings()) == 205 and rig.node.channel_set.by_name["x"].age_s == 204

@@ -1,4 +1,4 @@
-from guardband_node.memory import Memory
+from guardband_node.memory_folder import MemoryFolder
 from guardband_node.storage import Folder, Storage
 from guardband_protocol import topics
 from tests.support.node_rig import TOLERANCE, Rig
@@ -9,7 +9,7 @@ class PowerCut(BaseException):
     pass
 
 
-class Mortal(Memory):
+class Mortal(MemoryFolder):
     """Worse than littlefs: a file is emptied, and then grows by `piece` bytes a step."""
 
     def __init__(self, piece=1):
@@ -41,7 +41,7 @@ class Mortal(Memory):
 def push(rig, version):
     """Whether the power lasted."""
     try:
-        rig.tell(topics.DESIRED, {"version": version, "channels": {"x": TOLERANCE}})
+        rig.send(topics.DESIRED, {"version": version, "channels": {"x": TOLERANCE}})
     except PowerCut:
         return False
     return True
@@ -58,7 +58,7 @@ def test_a_cut_at_every_step_leaves_the_old_or_the_new_tolerances():
             is_done = push(rig, 9)
             rig.folder.steps_left = None
             rig.reboot()
-            assert rig.node.panel.version == (9 if is_done else earlier_sets)
+            assert rig.node.channel_set.version == (9 if is_done else earlier_sets)
             steps += 1
         assert steps > 80
 
@@ -69,16 +69,16 @@ def test_two_cuts_in_a_row_never_go_back_further():
             rig = Rig(Mortal(50))
             push(rig, 1)
             for version, steps in ((2, first), (3, second)):
-                before = rig.node.panel.version
+                before = rig.node.channel_set.version
                 rig.folder.steps_left = steps
                 push(rig, version)
                 rig.folder.steps_left = None
                 rig.reboot()
-                assert rig.node.panel.version in (before, version)
+                assert rig.node.channel_set.version in (before, version)
 
 
 def test_a_damaged_record_falls_back_and_never_replaces_its_fallback():
-    storage = Storage(Memory())
+    storage = Storage(MemoryFolder())
     for number in (1, 2):
         storage.save("record", {"number": number})
     sound = storage.folder.files["record"]
@@ -124,7 +124,7 @@ if ON_MICROPYTHON:
             vfs.umount("/flash")
             vfs.mount(vfs.VfsLfs2(flash), "/flash")
             rig.reboot()
-            assert rig.node.panel.version in ((3,) if is_done else (2, 3))
+            assert rig.node.channel_set.version in ((3,) if is_done else (2, 3))
             vfs.umount("/flash")
             operations += 1
         assert operations > 4

@@ -1,7 +1,7 @@
 from guardband_node import drivers
 from guardband_node.core.channel import Channel
-from guardband_node.core.panel import Panel
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.channel_set import ChannelSet
+from guardband_node.core.sensor_state import SensorState
 from guardband_node.redundancy import SensorVote, Standby, check_standby
 from guardband_protocol import Refused
 from tests.support.portable import close, raises
@@ -45,13 +45,13 @@ def test_a_second_stray_does_not_bring_the_first_back():
 
 def test_the_vote_driver_faults_the_broken_channel_alone():
     median = drivers.create({"type": "vote", "channels": list("abc"), "max_difference": 1}, None)
-    members = [Channel(name, Sensing(gain)) for name, gain in (("a", 1), ("b", 0.1), ("c", -1))]
-    median.bind(Panel(members).by_name)
+    members = [Channel(name, SensorState(gain)) for name, gain in (("a", 1), ("b", 0.1), ("c", -1))]
+    median.bind(ChannelSet(members).by_name)
     for _ in range(3):
         for i, count in enumerate((50, 900, -50)):
-            members[i].take(count)
+            members[i].add_reading(count)
         assert close(median.read() * median.gain, 50)
-        verdicts = [(member.judge(), member.reason) for member in members]
+        verdicts = [(member.evaluate(), member.reason) for member in members]
     assert verdicts == [("ok", None), ("fault", "outvoted"), ("ok", None)]
 
 
@@ -65,10 +65,10 @@ class Pumps:
 
     def __init__(self, config, main_vote=(2, 3)):
         names = [unit["channel"] for unit in config["units"]]
-        self.panel = Panel([Channel(name, Sensing()) for name in names])
+        self.channel_set = ChannelSet([Channel(name, SensorState()) for name in names])
         tolerance = {"nominal": 100, "low": {"main": 60}, "main_vote": list(main_vote)}
-        self.panel.apply({"version": 1, "channels": {name: tolerance for name in names}})  # noqa: C420
-        self.group = Standby(config, self.panel.by_name)
+        self.channel_set.apply({"version": 1, "channels": {name: tolerance for name in names}})  # noqa: C420
+        self.group = Standby(config, self.channel_set.by_name)
         self.flows = {name: 100 for name in names}  # noqa: C420
         self._on_s = [0] * len(names)
         self._off_levels = [unit.level for unit in self.group.units]
@@ -78,8 +78,8 @@ class Pumps:
         for _ in range(seconds):
             for i, unit in enumerate(self.group.units):
                 self._on_s[i] = self._on_s[i] + 1 if unit.level != self._off_levels[i] else 0
-                unit.channel.take(self.flows[unit.channel.name] if self._on_s[i] >= 2 else 0)
-                unit.channel.judge()
+                unit.channel.add_reading(self.flows[unit.channel.name] if self._on_s[i] >= 2 else 0)
+                unit.channel.evaluate()
             events += list(self.group.step(1000))
         return events
 
@@ -87,7 +87,7 @@ class Pumps:
         return [unit.level for unit in self.group.units]
 
     def verdicts(self):
-        return [channel.verdict for channel in self.panel.channels]
+        return [channel.verdict for channel in self.channel_set.channels]
 
 
 def test_the_first_unit_starts_and_stopped_spares_raise_no_alarm():
@@ -126,7 +126,7 @@ def test_the_group_fails_one_failure_past_its_spares_and_a_repair_restores_it():
     assert pumps.run(10) == [("unit_failed", "b"), ("group_failed", "b")]
     assert pumps.levels() == [0, 1, 1]
     pumps.flows["a"] = 100
-    pumps.panel.by_name["a"].renew()
+    pumps.channel_set.by_name["a"].renew()
     assert pumps.run(10) == [("unit_restored", "a"), ("group_restored", "a"), ("switched_in", "a")]
     assert pumps.levels() == [1, 0, 1]
 
@@ -150,7 +150,7 @@ def test_a_unit_that_recovers_during_the_test_keeps_its_place():
 
 def test_a_unit_whose_alarm_was_latched_before_a_restart_is_not_started():
     pumps = Pumps(group_config())
-    pumps.panel.by_name["a"].latch("main")
+    pumps.channel_set.by_name["a"].latch("main")
     assert pumps.run(10) == [("unit_failed", "a"), ("switched_in", "b")]
 
 

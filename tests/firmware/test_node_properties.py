@@ -76,7 +76,7 @@ def test_settings_with_any_one_value_changed_are_refused_or_run(position, value)
     with suppress(Refused):
         rig = Rig(**check(changed))
         rig.node.step(0)
-        assert all(channel.verdict for channel in rig.node.panel.channels)
+        assert all(channel.verdict for channel in rig.node.channel_set.channels)
 
 
 @settings(QUICK, max_examples=25)
@@ -94,13 +94,13 @@ def test_every_reading_and_verdict_change_is_stored_once_or_counted(spill_files,
             verdicts += rig.play(*[9, 1] * (amount // 10))
         elif action == "l":
             rig.node.connected()
-            in_flight += rig.listen()
+            in_flight += rig.receive()
         else:  # some answers arrive, out of order
             rig.answer(in_flight[:: -1 - amount % 3])
     rig.sync()
     times = [at_ms for at_ms, _ in rig.readings()]
     changes = sum(before != after for before, after in pairwise(verdicts))
-    dropped = rig.heard["report"][-1].get("dropped", {}) if rig.stored else {}
+    dropped = rig.received["report"][-1].get("dropped", {}) if rig.stored else {}
     assert times == sorted(set(times))
     assert len(times) + dropped.get("readings", 0) == len(verdicts) - 1
     assert len(rig.notes("verdicts")) + dropped.get("events", 0) == changes

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from guardband_node.core.channel import Channel
-from guardband_node.core.panel import Panel
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.channel_set import ChannelSet
+from guardband_node.core.sensor_state import SensorState
 from guardband_protocol import VERDICTS, Refused, framing
 from tests.protocol.portable_vectors import VECTORS, receive
 from tests.support.needs import REPOSITORY
@@ -43,13 +43,13 @@ def test_every_changed_message_is_refused_or_can_be_run():
 
 
 def run(desired):
-    panel = Panel([Channel(name, Sensing(0.01)) for name in ("a", "b", "load")])
-    panel.apply(desired)
+    channel_set = ChannelSet([Channel(name, SensorState(0.01)) for name in ("a", "b", "load")])
+    channel_set.apply(desired)
     for count in (0, 500, -(1 << 28), None):
-        for channel in panel.channels:
-            channel.take(count)
-        assert all(channel.judge() in VERDICTS for channel in panel.channels)
-    panel.apply(desired)
+        for channel in channel_set.channels:
+            channel.add_reading(count)
+        assert all(channel.evaluate() in VERDICTS for channel in channel_set.channels)
+    channel_set.apply(desired)
 
 
 @settings(max_examples=400)

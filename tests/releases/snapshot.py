@@ -79,7 +79,7 @@ def _run_a_node(flash, site, store):
         node.flush()
         exchange(node, ingest, uptime_ms, now_ms)
         watch.look(site, now_ms, site.nodes)
-        if node.panel.by_name["vibration"].calls_for_service:
+        if node.channel_set.by_name["vibration"].calls_for_service:
             node.record("service", uptime_ms + 1000)
             exchange(node, ingest, uptime_ms + 1000, now_ms + 1000)
             tuner.step(now_ms + 2000, force=True)
@@ -89,9 +89,9 @@ def _run_a_node(flash, site, store):
         node.step(step * STEP_MS)
     node.shut_down(step * STEP_MS)
     return {
-        "version": node.panel.version,
+        "version": node.channel_set.version,
         "tolerances": node.tolerances.pushed,
-        "age_s": node.panel.by_name["vibration"].age_s,
+        "age_s": node.channel_set.by_name["vibration"].age_s,
         "unsent_readings": UNSENT_STEPS,
     }
 

@@ -65,9 +65,9 @@ def test_the_policy_is_read_whole(folder):
 def test_the_node_boots_from_its_files_and_delivers_what_it_kept(folder):
     kept = expected(folder, "node")
     node = boot(folder / "node", 2, Sensor())
-    assert node.panel.version == kept["version"] > 1
+    assert node.channel_set.version == kept["version"] > 1
     assert node.tolerances.pushed == kept["tolerances"]
-    assert node.panel.by_name["vibration"].age_s == kept["age_s"] > 0
+    assert node.channel_set.by_name["vibration"].age_s == kept["age_s"] > 0
 
     site = load_site(folder / "guardband.toml")
     with Store.open(site.database_url) as store:

@@ -20,7 +20,7 @@ from guardband.transport import Message, packets
 from guardband.transport.broker import wire
 from guardband_node import settings
 from guardband_node.links.mqtt import MqttLink
-from guardband_node.memory import Memory
+from guardband_node.memory_folder import MemoryFolder
 from guardband_node.node import Node
 from guardband_node.storage import Storage
 from tests.support.brokers import LOOPBACK, Mosquitto
@@ -88,7 +88,7 @@ def drain_a_backlog(site, readings):
         node_settings(site, "pump") | {"backlog_bytes": 2**26, "report_ms": 6400}
     )
     sensor = SimpleNamespace(gain=0.001234, offset=0, read=lambda: 3217)
-    node = Node(checked, {"vibration": sensor}, Storage(Memory()), boot=1)
+    node = Node(checked, {"vibration": sensor}, Storage(MemoryFolder()), boot=1)
     for number in range(readings):
         node.step(100 * number)
     node.flush()

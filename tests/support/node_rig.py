@@ -1,7 +1,7 @@
 """A node with settable sensors and a host that answers it in place, under either interpreter."""
 
 from guardband_node import settings
-from guardband_node.memory import Memory
+from guardband_node.memory_folder import MemoryFolder
 from guardband_node.node import Node
 from guardband_node.storage import Storage
 from guardband_protocol import codec, topics, uplink
@@ -36,10 +36,10 @@ class Rig:
 
     def __init__(self, folder=None, sensors=None, **changes):
         self.settings = settings.check(given_settings(**changes))
-        self.folder = folder or Memory()
+        self.folder = folder or MemoryFolder()
         self.sensors = {channel["name"]: Sensor() for channel in self.settings["channels"]}
         self.sensors.update(sensors or {})
-        self.heard = {kind: [] for kind in ("report", "reported", "presence", "health", "time")}
+        self.received = {kind: [] for kind in ("report", "reported", "presence", "health", "time")}
         self.stored = {}
         self.boot = self.now_ms = 0
         self.epoch_ms = EPOCH_MS
@@ -65,18 +65,18 @@ class Rig:
         for value in values:
             self.sensors["x"].value = value
             self.run(1000)
-            verdicts.append(self.node.panel.by_name["x"].verdict)
+            verdicts.append(self.node.channel_set.by_name["x"].verdict)
         return verdicts
 
-    def tell(self, kind, message, retained=False):
+    def send(self, kind, message, retained=False):
         self.node.receive(kind, codec.encode(message), self.now_ms, retained)
 
-    def listen(self):
+    def receive(self):
         """The messages that wait, unanswered."""
         messages = []
         while message := self.node.next_message(self.now_ms):
             kind, heard = message[0], uplink.decode("pump", *message)
-            self.heard[kind].append(heard)
+            self.received[kind].append(heard)
             messages.append((kind, heard))
             if kind == topics.REPORT:
                 contents = {key: heard.get(key) for key in ("readings", "verdicts", "events")}
@@ -87,16 +87,16 @@ class Rig:
     def answer(self, messages):
         for kind, heard in messages:
             if kind == topics.REPORT:
-                self.tell(topics.ACK, {"boot": heard["boot"], "seqs": [heard["seq"]]})
+                self.send(topics.ACK, {"boot": heard["boot"], "seqs": [heard["seq"]]})
             elif kind == topics.TIME:
                 heard["unix_ms"] = self.epoch_ms + self.now_ms
-                self.tell(topics.TIME, heard)
+                self.send(topics.TIME, heard)
 
     def sync(self):
         """Connect, and talk until all is said."""
         self.node.flush()
         self.node.connected()
-        while messages := self.listen():
+        while messages := self.receive():
             self.answer(messages)
 
     def readings(self, channel="x"):

@@ -11,7 +11,7 @@ no record of what was sent. Behind the frozen ones, room is made by the first of
 """
 
 from guardband_node.backlog.batch import MAX_NOTES, MAX_READINGS, Batch, Draft, Origin
-from guardband_node.backlog.spill import Filed, Spill
+from guardband_node.backlog.spill import Spill, SpilledBatch
 from guardband_node.storage import Storage
 from guardband_protocol import codec
 
@@ -255,8 +255,8 @@ class Backlog:
         self._sent -= position < self._sent
 
 
-def _in_flash(batch: "Batch | Filed") -> bool:
-    return isinstance(batch, Filed)
+def _in_flash(batch: "Batch | SpilledBatch") -> bool:
+    return isinstance(batch, SpilledBatch)
 
 
 def _heap_bytes(batches: list) -> int:

@@ -11,7 +11,7 @@ _PREFIX = "batch-"
 
 
 # What the heap keeps of a batch that is in flash. A tuple is the smallest thing with such names.
-Filed = namedtuple("Filed", "origin seq weight reading_count note_count dropped")
+SpilledBatch = namedtuple("SpilledBatch", "origin seq weight reading_count note_count dropped")
 
 
 class Spill:
@@ -43,7 +43,7 @@ class Spill:
                 covered = order, last_seq
         return kept
 
-    def put(self, batch: Batch) -> Filed | None:
+    def put(self, batch: Batch) -> SpilledBatch | None:
         """Write a batch to flash, if the wear budget and the flash allow it."""
         if not self.budget.spend():
             return None
@@ -61,7 +61,7 @@ class Spill:
         body = [json.dumps(head).encode(), b"\n", batch.notes, batch.readings]
         return _filed(batch) if self._storage.write(_name(batch), body) else None
 
-    def get(self, batch: "Batch | Filed") -> Batch | None:
+    def get(self, batch: "Batch | SpilledBatch") -> Batch | None:
         """The batch with its contents, or None if the flash has spoilt them."""
         if isinstance(batch, Batch):
             return batch
@@ -70,8 +70,8 @@ class Spill:
             loaded.origin = batch.origin
         return loaded
 
-    def remove(self, batch: "Batch | Filed") -> None:
-        if isinstance(batch, Filed):
+    def remove(self, batch: "Batch | SpilledBatch") -> None:
+        if isinstance(batch, SpilledBatch):
             self._storage.remove(_name(batch))
 
     def _read(self, name: str) -> Batch | None:
@@ -98,10 +98,10 @@ def _learn(origin: Origin, batch: Batch) -> Origin:
     return origin
 
 
-def _filed(batch: Batch) -> Filed:
+def _filed(batch: Batch) -> SpilledBatch:
     counts = batch.weight, batch.reading_count, batch.note_count, batch.dropped
-    return Filed(batch.origin, batch.seq, *counts)
+    return SpilledBatch(batch.origin, batch.seq, *counts)
 
 
-def _name(batch: "Batch | Filed") -> str:
+def _name(batch: "Batch | SpilledBatch") -> str:
     return f"{_PREFIX}{batch.origin.order}-{batch.seq}"

@@ -3,7 +3,7 @@
 from guardband_node.core.fixed import MAX_LEVEL, nearest
 from guardband_node.core.limits import Limit
 from guardband_node.core.rule import Rule
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.sensor_state import SensorState
 from guardband_node.core.vote import Vote
 from guardband_protocol import FAULT, MAIN, OK, PREVENTIVE
 
@@ -27,9 +27,9 @@ class Channel:
 
     parked = False  # a standby unit that is switched off or starting
 
-    def __init__(self, name: str, sensing: Sensing) -> None:
+    def __init__(self, name: str, sensor_state: SensorState) -> None:
         self.name = name
-        self.sensing = sensing
+        self.sensor_state = sensor_state
         self.rule: Rule | None = None
         self.verdict: str | None = None  # until the first sample
         self.reason: str | None = None
@@ -59,9 +59,11 @@ class Channel:
         """What the preventive limit is compared with, in the user's units."""
         if self.rule is None:
             return None
-        return self.rule.nominal + self._filtered / (self.rule.levels_a_unit * (1 << _FILTER_BITS))
+        return self.rule.nominal + self._filtered / (
+            self.rule.levels_per_unit * (1 << _FILTER_BITS)
+        )
 
-    def follow(self, rule: Rule | None) -> None:
+    def set_rule(self, rule: Rule | None) -> None:
         """Change the rule between samples. The filter and the votes carry on."""
         smoothed = self.smoothed()
         self._filtered = 0
@@ -70,7 +72,7 @@ class Channel:
         else:
             # An index and a plain reading need not share a scale.
             if self.rule and smoothed is not None and bool(rule.index) == bool(self.rule.index):
-                level = nearest((smoothed - rule.nominal) * rule.levels_a_unit, MAX_LEVEL)
+                level = nearest((smoothed - rule.nominal) * rule.levels_per_unit, MAX_LEVEL)
                 self._filtered = level << _FILTER_BITS
             self._main.configure(rule.main_vote[0], rule.main_vote[1], rule.latch)
             self._preventive.configure(rule.vote[0], rule.vote[1], rule.latch)
@@ -91,13 +93,13 @@ class Channel:
         """Restore an alarm that was latched before a restart."""
         (self._main if verdict == MAIN else self._preventive).tripped = True
 
-    def take(self, count: int | None) -> None:
-        self.sensing.take(count, self.idle)
+    def add_reading(self, count: int | None) -> None:
+        self.sensor_state.add_reading(count, self.idle)
 
-    def judge(self) -> str:
+    def evaluate(self) -> str:
         rule = self.rule
         self.idle = self.parked or (rule is not None and rule.is_idle())
-        fault = self.sensing.fault
+        fault = self.sensor_state.fault
         if fault:
             self._recovery_left = RECOVERY_READINGS
             return self._conclude(FAULT, fault)

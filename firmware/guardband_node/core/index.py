@@ -1,7 +1,7 @@
 """Normalisation: from the counts of one or several sensors to a level."""
 
 from guardband_node.core.fixed import MAX_LEVEL, Scale, clamp, nearest
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.sensor_state import SensorState
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ class Index:
 
     def __init__(
         self,
-        inputs: list[Sensing],
+        inputs: list[SensorState],
         weights: list[float],
         healthy: list[list],
         conditions: "Conditions | None" = None,
@@ -30,16 +30,16 @@ class Index:
         remainders = []
         for values, origins in zip(healthy, self._origins):
             rests = [
-                weights[i] * (sensing.value_of(origins[i]) - values[i])
-                for i, sensing in enumerate(inputs)
+                weights[i] * (sensor_state.value_of(origins[i]) - values[i])
+                for i, sensor_state in enumerate(inputs)
             ]
             remainders.append(nearest(sum(rests), MAX_LEVEL))
         self._remainders = tuple(remainders)
 
     def level(self) -> int | None:
         """None while a sensor that it needs is at fault."""
-        for sensing in self._inputs:
-            if sensing.fault:
+        for sensor_state in self._inputs:
+            if sensor_state.fault:
                 return None
         condition = self._conditions.nearest() if self._conditions else 0
         origins = self._origins[condition]
@@ -49,5 +49,5 @@ class Index:
         return clamp(total, MAX_LEVEL)
 
 
-def counts_of(inputs: list[Sensing], values: list[float]) -> tuple[int, ...]:
-    return tuple(sensing.count_of(values[i]) for i, sensing in enumerate(inputs))
+def counts_of(inputs: list[SensorState], values: list[float]) -> tuple[int, ...]:
+    return tuple(sensor_state.count_of(values[i]) for i, sensor_state in enumerate(inputs))

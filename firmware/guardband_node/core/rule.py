@@ -3,7 +3,7 @@
 from guardband_node.core.fixed import ONE
 from guardband_node.core.index import Index
 from guardband_node.core.limits import Limit
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.sensor_state import SensorState
 from guardband_protocol.tolerances import DEFAULT_HYSTERESIS, SIDES
 
 
@@ -13,9 +13,9 @@ class Rule:
     # Few rules have these, and an object pays only for the attributes that it sets.
     needs: tuple[str, ...] = ()  # the other channels that it reads
     index: Index | None = None
-    _gate: Sensing | None = None
+    _gate: SensorState | None = None
 
-    def __init__(self, tolerance: dict, own: Sensing, sensors: dict[str, Sensing]) -> None:
+    def __init__(self, tolerance: dict, own: SensorState, sensors: dict[str, SensorState]) -> None:
         self.nominal = nominal = tolerance["nominal"]
         self.smooth = tolerance.get("smooth") or 1
         self.vote = tuple(tolerance.get("vote") or (1, 1))
@@ -25,17 +25,17 @@ class Rule:
 
         sides = [(tolerance[side], direction) for side, direction in SIDES if tolerance.get(side)]
         widest = max([_span(side, nominal) for side, _ in sides] or [abs(own.gain) * ONE])
-        self.levels_a_unit = ONE / widest
+        self.levels_per_unit = ONE / widest
         hysteresis = tolerance.get("hysteresis")
         hysteresis = DEFAULT_HYSTERESIS if hysteresis is None else hysteresis
         self.main = self._limits(sides, "main", hysteresis)
         self.preventive = self._limits(sides, "preventive", hysteresis)
 
-        self.reading = Index([own], [self.levels_a_unit], [[nominal]])
+        self.reading = Index([own], [self.levels_per_unit], [[nominal]])
         if tolerance.get("index"):
             from guardband_node.core.learned import compile_index
 
-            self.index = compile_index(tolerance["index"], sensors, self.levels_a_unit)
+            self.index = compile_index(tolerance["index"], sensors, self.levels_per_unit)
 
         gate = tolerance.get("running")
         if gate:
@@ -60,7 +60,7 @@ class Rule:
         return tuple(limits)
 
     def _distance(self, limit: float) -> float:
-        return abs(limit - self.nominal) * self.levels_a_unit
+        return abs(limit - self.nominal) * self.levels_per_unit
 
 
 def _span(side: dict, nominal: float) -> float:

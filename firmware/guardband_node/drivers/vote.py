@@ -32,7 +32,7 @@ class Median:
         self._vote = SensorVote(len(self.members), config["max_difference"], *config["vote"])
 
     def bind(self, channels: dict[str, Channel]) -> None:
-        self._sensors = [channels[name].sensing for name in self.members]
+        self._sensors = [channels[name].sensor_state for name in self.members]
 
     def read(self) -> int | None:
         sensors = self._sensors

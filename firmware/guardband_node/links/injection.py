@@ -38,7 +38,7 @@ class Injector:
         if name not in self._sensors:
             raise Refused(f"this node has no channel {name}")
         room = MAX_QUEUED - (len(self._scripts[name].queue) if name in self._scripts else 0)
-        count_of = self._node.panel.by_name[name].sensing.count_of
+        count_of = self._node.channel_set.by_name[name].sensor_state.count_of
         return [
             None if value is None else count_of(fields.number(value, name))
             for value in fields.items(values, name, 0, room)

@@ -119,11 +119,13 @@ class Link:
 
     def _resend_if_unanswered(self) -> None:
         node, now_ms = self._node, self._real.uptime_ms()
-        if node.answers != self._answers:
+        if node.acks_received != self._answers:
             self.memory_failures = 0
         # A question about the time is repeated even while acknowledgements keep coming.
-        if not node.is_waiting or (node.answers != self._answers and not node.wall.is_waiting):
-            self._answers, self._resend_at_ms = node.answers, None
+        if not node.is_waiting or (
+            node.acks_received != self._answers and not node.wall.is_waiting
+        ):
+            self._answers, self._resend_at_ms = node.acks_received, None
             self.resend_backoff.reset()
         if self._resend_at_ms is not None and now_ms >= self._resend_at_ms:
             self._resend_at_ms = None

@@ -6,8 +6,8 @@ the same calls give the same bytes.
 
 from guardband_node import VERSION
 from guardband_node.backlog import Backlog
-from guardband_node.node.exposure import Exposure
 from guardband_node.node.lives import Lives
+from guardband_node.node.loss_bound import LossBound
 from guardband_node.node.outputs import Output
 from guardband_node.node.sampling import Sampler
 from guardband_node.node.tolerances import Tolerances
@@ -42,17 +42,19 @@ class Node:
         self.safe_mode = safe_mode
         self.vitals: Callable[[], dict] = dict  # what the board adds to a health message
         self.refused_messages = 0
-        self.answers = 0  # acknowledgements that released a report
+        self.acks_received = 0  # acknowledgements that released a report
         self.wall = WallClock()
         self.backlog = Backlog(settings, storage, boot)
         self.sampler = Sampler(settings["channels"], sensors, self.backlog)
         self.tolerances = Tolerances(settings["tolerances"], self.sampler.inputs, storage)
-        self.panel = self.tolerances.panel
-        self.switches: list = [Output(one, self.panel.by_name) for one in settings["outputs"]]
+        self.channel_set = self.tolerances.channel_set
+        self.switches: list = [Output(one, self.channel_set.by_name) for one in settings["outputs"]]
         self._groups = [self._standby(group) for group in settings["standby"]]
         self.lives = Lives(self.sampler.by_name, storage, self.wall)
         # A step adds to each channel at most a reading, a verdict change and an event.
-        self.exposure = Exposure(storage, 3 * len(self.panel.channels), self.backlog.spoilt_entries)
+        self.loss_bound = LossBound(
+            storage, 3 * len(self.channel_set.channels), self.backlog.spoilt_entries
+        )
         self._storage = storage
         self._is_connected = False
         self._to_send: list[str] = []  # kinds of state, each made afresh when its turn comes
@@ -79,7 +81,7 @@ class Node:
 
     def step(self, uptime_ms: int) -> None:
         if uptime_ms >= self.sampler.next_due_ms:
-            if self.sampler.sample(uptime_ms, self.panel.version):
+            if self.sampler.sample(uptime_ms, self.channel_set.version):
                 self.lives.watch_latches()
             # In safe mode no sensor is read, which is no reason to stop a machine.
             if not self.safe_mode:
@@ -88,7 +90,7 @@ class Node:
         self.lives.advance(uptime_ms)
         if self._report.has_run_out(uptime_ms):
             self.flush()
-        self.exposure.cover(self.backlog.exposed_entries, uptime_ms)
+        self.loss_bound.cover(self.backlog.exposed_entries, uptime_ms)
         if self._health.has_run_out(uptime_ms):
             self._queue(topics.HEALTH)
         if self._resync.has_run_out(uptime_ms):
@@ -106,12 +108,12 @@ class Node:
     ) -> None:
         """Report an event. A service or a failure ends the lives of `channels`, or of all."""
         if kind in (SERVICE, FAILURE):
-            self.lives.renew(channels or list(self.panel.by_name), uptime_ms)
+            self.lives.renew(channels or list(self.channel_set.by_name), uptime_ms)
             self.lives.advance(uptime_ms)
         event = {"at_ms": uptime_ms, "kind": kind, "channels": list(channels)}
         self.backlog.add_note(dict(event, detail=detail) if detail else event)
         self.flush()
-        self.exposure.cover(self.backlog.exposed_entries, uptime_ms)
+        self.loss_bound.cover(self.backlog.exposed_entries, uptime_ms)
 
     def flush(self) -> None:
         self.backlog.close()
@@ -121,7 +123,7 @@ class Node:
         self.lives.save(uptime_ms)
         self.flush()
         self.backlog.secure(readings_too=True)
-        self.exposure.close(self.backlog.exposed_entries)
+        self.loss_bound.close(self.backlog.exposed_entries)
 
     def connected(self) -> None:
         self._is_connected = True
@@ -170,7 +172,7 @@ class Node:
     def _obey(self, kind: str, payload: bytes, uptime_ms: int) -> None:
         message = downlink.decode(kind, payload)
         if kind == topics.ACK:
-            self.answers += self.backlog.acknowledge(message["boot"], message["seqs"])
+            self.acks_received += self.backlog.acknowledge(message["boot"], message["seqs"])
         elif kind == topics.DESIRED:
             self.tolerances.offer(message, payload)
             self.lives.watch_latches()
@@ -186,7 +188,7 @@ class Node:
     def _standby(self, config: dict) -> "Any":
         from guardband_node.redundancy import Standby
 
-        group = Standby(config, self.panel.by_name)
+        group = Standby(config, self.channel_set.by_name)
         self.switches += group.units
         return group
 
@@ -203,14 +205,14 @@ class Node:
     def _health_now(self, uptime_ms: int) -> dict:
         health = {
             "uptime_ms": uptime_ms,
-            "verdicts": {c.name: c.verdict for c in self.panel.channels if c.verdict},
+            "verdicts": {c.name: c.verdict for c in self.channel_set.channels if c.verdict},
             "ages_s": self.lives.ages_s(),
             "missed_samples": self.sampler.missed_samples,
             "backlog": len(self.backlog),
             "refused_messages": self.refused_messages,
             "failed_writes": self._storage.failed_writes,
-            "sudden_stops": self.exposure.sudden_stops,
-            "lost_at_most": self.exposure.lost_at_most,
+            "sudden_stops": self.loss_bound.sudden_stops,
+            "lost_at_most": self.loss_bound.lost_at_most,
             "safe_mode": self.safe_mode,
         }
         health.update(self.vitals())

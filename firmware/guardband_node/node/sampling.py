@@ -2,7 +2,7 @@
 
 from guardband_node.backlog import Backlog
 from guardband_node.core.channel import Channel
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.sensor_state import SensorState
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,13 +42,13 @@ class Input:
         if hasattr(sensor, "poll"):
             self._poll, self.poll_ms = sensor.poll, sensor.poll_ms
         gain, stuck_ms = config["gain"], config["stuck_after_ms"]
-        sensing = Sensing(
+        sensor_state = SensorState(
             sensor.gain * gain,
             sensor.offset * gain + config["offset"],
             config["plausible"],
             max(2, -(-stuck_ms // period_ms)) if stuck_ms else 0,
         )
-        self.channel = Channel(config["name"], sensing)
+        self.channel = Channel(config["name"], sensor_state)
 
     def tend(self) -> None:
         """Let a driver that works between samples do so. Call it every `poll_ms`."""
@@ -68,10 +68,10 @@ class Input:
         except Exception:
             pass
         self.count = count if type(count) is int else None
-        self.channel.take(self.count)
+        self.channel.add_reading(self.count)
 
     def value(self) -> float | None:
-        value = None if self.count is None else self.channel.sensing.value_of(self.count)
+        value = None if self.count is None else self.channel.sensor_state.value_of(self.count)
         return value if value is not None and abs(value) < 3.39e38 else None
 
 
@@ -139,7 +139,7 @@ class Sampler:
     def _judge(self, one: Input, uptime_ms: int, version: int) -> bool:
         channel = one.channel
         before = channel.verdict
-        if channel.judge() == before:
+        if channel.evaluate() == before:
             return False
         change = {
             "at_ms": uptime_ms,

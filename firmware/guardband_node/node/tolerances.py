@@ -2,20 +2,20 @@
 
 import json
 
-from guardband_node.core.panel import Panel
+from guardband_node.core.channel_set import ChannelSet
 from guardband_node.node.sampling import Input
 from guardband_node.storage import Storage
 from guardband_protocol import Refused, codec
 
 _RECORD = "tolerances"
-_MAX_REASON_LETTERS = 400
+_MAX_REASON_CHARS = 400
 
 
 class Tolerances:
     """Boots from the last stored set, or else from the one that the node was flashed with."""
 
     def __init__(self, flashed: dict, inputs: list[Input], storage: Storage) -> None:
-        self.panel = Panel([one.channel for one in inputs])
+        self.channel_set = ChannelSet([one.channel for one in inputs])
         self._inputs = inputs
         self._storage = storage
         self._refused: dict | None = None
@@ -25,7 +25,7 @@ class Tolerances:
         for payload in [None, stored] if stored else [None]:
             desired = json.loads(payload) if payload else first
             try:
-                self._install(desired, self.panel.compile(desired), payload)
+                self._install(desired, self.channel_set.compile(desired), payload)
             except Refused as error:  # such as a set for channels that the node no longer has
                 self._refuse(desired["version"], str(error))
 
@@ -36,16 +36,16 @@ class Tolerances:
         return stored["channels"] if stored else None
 
     @property
-    def answered(self) -> int:
-        return max(self.panel.version, self._refused["version"] if self._refused else 0)
+    def answered_version(self) -> int:
+        return max(self.channel_set.version, self._refused["version"] if self._refused else 0)
 
     def offer(self, desired: dict, payload: bytes) -> None:
         """The message is stored as it came: a board's floats would not print back the same."""
         version = desired["version"]
-        if version <= self.panel.version:
+        if version <= self.channel_set.version:
             return
         try:
-            rules = self.panel.compile(desired)
+            rules = self.channel_set.compile(desired)
         except Refused as error:
             self._refuse(version, str(error))
             return
@@ -59,7 +59,7 @@ class Tolerances:
             self._refuse(version, "the node's flash is full or faulty")
 
     def reported(self) -> dict:
-        state: dict = {"version": self.panel.version}
+        state: dict = {"version": self.channel_set.version}
         if self._digest:
             state["digest"] = self._digest
         if self._refused:
@@ -67,7 +67,7 @@ class Tolerances:
         return state
 
     def _install(self, desired: dict, rules: dict, payload: bytes | None) -> None:
-        self.panel.install(desired["version"], rules)
+        self.channel_set.install(desired["version"], rules)
         self._digest = codec.digest(payload) if payload else None
         for one in self._inputs:
             if hasattr(one.sensor, "set_template"):
@@ -75,4 +75,4 @@ class Tolerances:
                 one.sensor.set_template(tolerance.get("template"))
 
     def _refuse(self, version: int, reason: str) -> None:
-        self._refused = {"version": version, "reason": reason[:_MAX_REASON_LETTERS]}
+        self._refused = {"version": version, "reason": reason[:_MAX_REASON_CHARS]}

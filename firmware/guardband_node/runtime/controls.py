@@ -52,7 +52,7 @@ class Led:
         if self._node.safe_mode:
             return _SAFE_MODE
         for verdict, pattern in _BY_VERDICT:
-            for channel in self._node.panel.channels:
+            for channel in self._node.channel_set.channels:
                 if channel.verdict == verdict:
                     return pattern
         return _WELL if self._link.online else _OFFLINE

@@ -33,9 +33,9 @@ class Device:
             if not safe_mode:
                 raise
             # What is stored may be the very thing that fails.
-            from guardband_node.memory import Memory
+            from guardband_node.memory_folder import MemoryFolder
 
-            self.node = Node(settings, {}, Storage(Memory()), boot, board.device(), True)
+            self.node = Node(settings, {}, Storage(MemoryFolder()), boot, board.device(), True)
         self.node.vitals = self._vitals
         self.clock = Uptime(board.clock)
         self.link = self._mqtt_link(settings) if settings["mqtt"] else self._serial_link(settings)

@@ -9,8 +9,8 @@ from typing import Any
 from guardband.bench.equipment import SIGNAL
 from guardband.bench.session import PLAUSIBLE_V, GradedSample
 from guardband_node.core.channel import Channel
-from guardband_node.core.panel import Panel
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.channel_set import ChannelSet
+from guardband_node.core.sensor_state import SensorState
 
 # A sound node fails a check of a rate this seldom.
 WRONGLY_FAILED = 1e-5
@@ -33,14 +33,16 @@ def first_wrong(readings: Sequence[GradedSample], tolerance: dict[str, Any]) -> 
 def _verdicts(
     readings: Sequence[GradedSample], tolerance: dict[str, Any], shift_v: float
 ) -> list[str]:
-    channel = Channel(SIGNAL, Sensing(1e-6, plausible=PLAUSIBLE_V))
+    channel = Channel(SIGNAL, SensorState(1e-6, plausible=PLAUSIBLE_V))
     as_sent = json.dumps({"version": 1, "channels": {SIGNAL: tolerance}})
-    Panel([channel]).apply(json.loads(as_sent))
+    ChannelSet([channel]).apply(json.loads(as_sent))
     verdicts = []
     for reading in readings:
         value = reading.value
-        channel.take(None if value is None else channel.sensing.count_of(value + shift_v))
-        verdicts.append(channel.judge())
+        channel.add_reading(
+            None if value is None else channel.sensor_state.count_of(value + shift_v)
+        )
+        verdicts.append(channel.evaluate())
     return verdicts
 
 

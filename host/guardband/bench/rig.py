@@ -25,6 +25,7 @@ class Rig:
         mirror(remote, bundle.compiled(bundle.sources("guardband_rig"), facts.mpy), say)
         # A former run's copy may still be loaded.
         remote.run("import sys\nsys.modules.pop('guardband_rig', None)")
+        remote.run("sys.modules.pop('guardband_rig.rig', None)")
         remote.run("import guardband_rig\nrig = guardband_rig.Rig()")
         self._remote = remote
 
@@ -35,7 +36,7 @@ class Rig:
         self._remote.run("rig.power_on()")
 
     def set_volts(self, first_v: float | None, second_v: float) -> None:
-        self._remote.run(f"rig.give({first_v!r}, {second_v!r})")
+        self._remote.run(f"rig.set_voltages({first_v!r}, {second_v!r})")
 
 
 class Voltages:

@@ -11,9 +11,9 @@ from guardband.learning.goal import Goal
 from guardband.learning.policy import Policy
 from guardband.learning.wire import Tolerance
 from guardband_node.core.channel import Channel
+from guardband_node.core.channel_set import ChannelSet
 from guardband_node.core.fixed import MAX_COUNT
-from guardband_node.core.panel import Panel
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.sensor_state import SensorState
 from guardband_protocol import Refused, tolerances
 
 _COUNTS_A_SPAN = 1 << 22
@@ -35,7 +35,7 @@ def first_call(tolerance: Tolerance, goal: Goal, life: Life) -> float | None:
     if not goal.has_main and own not in (tolerances.inputs(tolerance) or [own]):
         columns[own] = np.zeros(len(life.ages))  # it only carries the index; its gaps do not matter
     sensors = {name: each for name, each in _converters(tolerance, own).items() if name in columns}
-    panel = Panel([Channel(name, sensing) for name, sensing in sensors.items()])
+    panel = ChannelSet([Channel(name, sensing) for name, sensing in sensors.items()])
     try:
         panel.apply({"version": 1, "channels": {own: tolerance}})
     except Refused as refusal:
@@ -47,15 +47,15 @@ def first_call(tolerance: Tolerance, goal: Goal, life: Life) -> float | None:
     ages_s = np.floor(life.ages * goal.time_unit_s + 1e-6).tolist()
     for row, (age_s, readings) in enumerate(zip(ages_s, counts, strict=True)):
         for channel, count in zip(panel.channels, readings, strict=True):
-            channel.take(count)
+            channel.add_reading(count)
         judge.age_s = int(age_s)
-        judge.judge()
+        judge.evaluate()
         if judge.calls_for_service:
             return float(life.ages[row])
     return None
 
 
-def _converters(tolerance: Tolerance, own: str) -> dict[str, Sensing]:
+def _converters(tolerance: Tolerance, own: str) -> dict[str, SensorState]:
     """An ideal converter for each input: finer than the core resolves, and wide enough for every
     healthy level. It depends on the tolerance alone, so a later reading changes no earlier verdict.
     """
@@ -75,7 +75,7 @@ def _converters(tolerance: Tolerance, own: str) -> dict[str, Sensing]:
         spans[name].append(conditions["scales"][at])
         anchors[name] += [centre[at] for centre in conditions["centres"]]
     return {
-        name: Sensing(
+        name: SensorState(
             gain=max(min(spans[name]), float(np.ptp(values)) / 16) / _COUNTS_A_SPAN,
             offset=values[0],
         )
@@ -83,7 +83,7 @@ def _converters(tolerance: Tolerance, own: str) -> dict[str, Sensing]:
     }
 
 
-def _counts(values: np.ndarray, sensing: Sensing) -> list[Any]:
+def _counts(values: np.ndarray, sensing: SensorState) -> list[Any]:
     """Whole counts, and None for a missing reading."""
     with np.errstate(over="ignore"):
         counts = np.clip(np.rint((values - sensing.offset) / sensing.gain), -MAX_COUNT, MAX_COUNT)

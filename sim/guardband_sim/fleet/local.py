@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from guardband_node.memory import Memory
+from guardband_node.memory_folder import MemoryFolder
 from guardband_node.storage import Storage
 from guardband_protocol import topics
 from guardband_sim.fleet.station import Station
@@ -21,7 +21,7 @@ class LocalFleet:
         self.step = 0
         self._host = host
         self._orders = {order["settings"]["node"]: order for order in orders}
-        self._flash = {name: Memory() for name in self._orders}
+        self._flash = {name: MemoryFolder() for name in self._orders}
         self._boots = dict.fromkeys(self._orders, 0)
         for name in self._orders:
             self.power_on(name)

@@ -63,7 +63,7 @@ class Station:
 
     def take_step(self) -> dict:
         """Wear, read, judge and attend. Returns what happened, for the node's own record."""
-        channels = self.node.panel.by_name
+        channels = self.node.channel_set.by_name
         self.step += 1
         for name, post in self._posts:
             post.wear(channels[name])
@@ -75,11 +75,11 @@ class Station:
             happened[name] = [post.value, channels[name].verdict, ending]
             if ending:
                 self.node.record(ending, read_ms, [name])
-        return {"step": self.step, "version": self.node.panel.version, "channels": happened}
+        return {"step": self.step, "version": self.node.channel_set.version, "channels": happened}
 
     def is_settled(self, version: int) -> bool:
         """Whether the host has acknowledged everything, and the node has answered that set."""
-        return self.node.settled and self.node.tolerances.answered >= version
+        return self.node.settled and self.node.tolerances.answered_version >= version
 
     def status(self, version: int) -> dict:
         """The present state, with each ending since the last status: [step, kind]."""
@@ -89,14 +89,14 @@ class Station:
         for name, post in self._posts:
             channels[name] = {
                 "value": post.value,
-                "verdict": self.node.panel.by_name[name].verdict,
+                "verdict": self.node.channel_set.by_name[name].verdict,
                 "tolerance": in_force.get(name),
                 "endings": post.endings,
             }
             post.endings = []
         return {
             "settled": self.is_settled(version),
-            "version": self.node.panel.version,
+            "version": self.node.channel_set.version,
             "dropped_readings": self.node.backlog.dropped_readings,
             "dropped_events": self.node.backlog.dropped_events,
             "refused_messages": self.node.refused_messages,

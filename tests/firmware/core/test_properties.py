@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from guardband_node.core.channel import Channel
+from guardband_node.core.channel_set import ChannelSet
 from guardband_node.core.fixed import MAX_COUNT, MAX_LEVEL, Scale
-from guardband_node.core.panel import Panel
 from guardband_node.core.rule import Rule
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.sensor_state import SensorState
 from guardband_node.core.vote import Vote
 
 
@@ -52,7 +52,7 @@ def test_scale_multiplies_within_small_integers(size, sign, value):
 @given(magnitudes(-9, 3), magnitudes(-3, 6), st.integers(1, 10_000), st.lists(COUNTS, max_size=6))
 def test_the_whole_path_stays_within_small_integers(gain, span, smooth, counts):
     names = [str(number) for number in range(32)]
-    panel = Panel([Channel(name, Sensing(gain)) for name in names])
+    channel_set = ChannelSet([Channel(name, SensorState(gain)) for name in names])
     conditions = {"inputs": names, "scales": [span] * 32, "centres": [[0] * 32, [-span] * 32]}
     index = {"inputs": names, "weights": [1] * 32, "levels": [[-span] * 32] * 2}
     tolerance = {
@@ -61,12 +61,12 @@ def test_the_whole_path_stays_within_small_integers(gain, span, smooth, counts):
         "smooth": smooth,
         "index": index | {"conditions": conditions},
     }
-    panel.apply({"version": 1, "channels": {"0": tolerance}})
+    channel_set.apply({"version": 1, "channels": {"0": tolerance}})
     for count in counts:
-        for channel in panel.channels:
-            channel.take(Small(count))
-        panel.channels[0].age_s = Small(abs(count))
-        verdict = panel.channels[0].judge()
+        for channel in channel_set.channels:
+            channel.add_reading(Small(count))
+        channel_set.channels[0].age_s = Small(abs(count))
+        verdict = channel_set.channels[0].evaluate()
         assert verdict == "main" or count * gain < span
 
 
@@ -92,25 +92,25 @@ def test_limits_fall_on_the_right_count_with_single_precision_settings(
     """All that is compiled passes through float32, as on a board."""
     single = np.float32
     main_count = nominal_counts + direction * span_counts
-    channel = Channel("a", Sensing(single(gain), single(0)))
+    channel = Channel("a", SensorState(single(gain), single(0)))
     limits = {"main": single((main_count - direction / 2) * gain)}
     tolerance = {"nominal": single(nominal_counts * gain), "hysteresis": 0}
     tolerance["high" if direction > 0 else "low"] = limits
 
-    channel.follow(Rule(tolerance, channel.sensing, {}))
+    channel.set_rule(Rule(tolerance, channel.sensor_state, {}))
     for count, verdict in ((main_count - direction, "ok"), (main_count, "main")):
-        channel.take(count)
-        assert channel.judge() == verdict
+        channel.add_reading(count)
+        assert channel.evaluate() == verdict
 
 
 @given(st.integers(1, 200), st.lists(st.integers(-3000, 3000), min_size=1, max_size=300))
 def test_the_filter_follows_its_formula(smooth, counts):
-    panel = Panel([Channel("a", Sensing(0.01, 3))])
+    channel_set = ChannelSet([Channel("a", SensorState(0.01, 3))])
     tolerance = {"nominal": 5, "high": {"main": 15}, "smooth": smooth}
-    panel.apply({"version": 1, "channels": {"a": tolerance}})
+    channel_set.apply({"version": 1, "channels": {"a": tolerance}})
     expected = 5.0
     for count in counts:
-        panel.channels[0].take(count)
-        panel.channels[0].judge()
+        channel_set.channels[0].add_reading(count)
+        channel_set.channels[0].evaluate()
         expected += (count * 0.01 + 3 - expected) / smooth
-    assert panel.channels[0].smoothed() == pytest.approx(expected, abs=2e-3)
+    assert channel_set.channels[0].smoothed() == pytest.approx(expected, abs=2e-3)

@@ -42,7 +42,7 @@ def run_offline(in_range, is_done):
         error = asyncio.run(main())
     finally:
         wifi.JOIN_POLLS, wifi.POLL_S = waits
-    assert rig.node.panel.channels[0].verdict == "main" and rig.node.sampler.next_due_ms > 5
+    assert rig.node.channel_set.channels[0].verdict == "main" and rig.node.sampler.next_due_ms > 5
     return circuit.wifi, attempts, error
 
 

@@ -1,4 +1,4 @@
-from guardband_node.memory import Memory
+from guardband_node.memory_folder import MemoryFolder
 from guardband_node.node.lives import AGE_INTERVAL_MS, WRITE_INTERVAL_MS
 from guardband_protocol import topics
 from tests.support.node_rig import EPOCH_MS, TOLERANCE, Rig, Sensor
@@ -13,10 +13,10 @@ def desired(version, preventive=3, channel="x"):
 
 
 def age_s(rig):
-    return rig.node.panel.by_name["x"].age_s
+    return rig.node.channel_set.by_name["x"].age_s
 
 
-class CountingFolder(Memory):
+class CountingFolder(MemoryFolder):
     writes = 0
 
     def write(self, name, data):
@@ -38,9 +38,9 @@ def test_readings_wait_for_their_batch_and_a_verdict_change_does_not():
     rig.play(1)
     rig.sync()
     rig.play(1, 2)
-    assert rig.listen() == []
+    assert rig.receive() == []
     rig.play(6)
-    [(_, report)] = rig.listen()
+    [(_, report)] = rig.receive()
     assert report["readings"] == {"x": [[1000, 1], [2000, 2], [3000, 6]]}
     change = {"at_ms": 3000, "channel": "x", "verdict": "preventive", "value": 6, "version": 0}
     assert report["verdicts"] == [change]
@@ -59,7 +59,7 @@ def test_a_missing_or_crashing_sensor_is_a_fault_on_its_channel_alone():
         rig = Rig(channels=TWO, sensors={"y": sensor})
         rig.run(1000)
         rig.sync()
-        assert rig.heard["health"][-1]["verdicts"] == {"x": "ok", "y": "fault"}
+        assert rig.received["health"][-1]["verdicts"] == {"x": "ok", "y": "fault"}
         assert rig.readings("y") == [[0, None]]
 
 
@@ -97,7 +97,7 @@ def test_late_samples_are_counted_and_not_made_up():
     rig.run(1000)
     rig.sync()
     assert [at_ms for at_ms, _ in rig.readings()] == [0, 4200, 5000]
-    assert rig.heard["health"][-1]["missed_samples"] == 3
+    assert rig.received["health"][-1]["missed_samples"] == 3
 
 
 def test_times_stay_exact_where_single_precision_and_ticks_give_out():
@@ -110,7 +110,7 @@ def test_times_stay_exact_where_single_precision_and_ticks_give_out():
     rig.run(1)
     rig.sync()
     assert rig.readings() == [[i * period_ms, 1234.567] for i in range(6)]
-    assert rig.heard["report"][-1]["epoch_ms"] == EPOCH_MS
+    assert rig.received["report"][-1]["epoch_ms"] == EPOCH_MS
     assert age_s(rig) == 5 * period_ms // 1000
 
 
@@ -118,79 +118,79 @@ def test_an_unsynchronised_report_says_so():
     rig = Rig()
     rig.play(1)
     rig.node.connected()
-    report = rig.listen()[-1][1]
+    report = rig.receive()[-1][1]
     assert "epoch_ms" not in report and report["sent_ms"] == 1000
 
 
 def test_the_time_allows_for_the_round_trip_and_ignores_stale_answers():
     rig = Rig()
     rig.node.connected()
-    rig.listen()
+    rig.receive()
     rig.now_ms = 400
     answer = {"boot": rig.boot, "uptime_ms": 0, "unix_ms": EPOCH_MS + 200}
-    rig.tell(topics.TIME, dict(answer, boot=99))
-    rig.tell(topics.TIME, dict(answer, uptime_ms=7))
-    rig.tell(topics.TIME, answer, retained=True)
+    rig.send(topics.TIME, dict(answer, boot=99))
+    rig.send(topics.TIME, dict(answer, uptime_ms=7))
+    rig.send(topics.TIME, answer, retained=True)
     assert rig.node.wall.epoch_ms is None
-    rig.tell(topics.TIME, answer)
-    rig.tell(topics.TIME, dict(answer, unix_ms=5))
+    rig.send(topics.TIME, answer)
+    rig.send(topics.TIME, dict(answer, unix_ms=5))
     assert rig.node.wall.epoch_ms == EPOCH_MS
 
 
 def test_the_time_is_asked_again_until_answered_and_then_each_hour():
     rig = Rig()
     rig.node.connected()
-    rig.listen()
+    rig.receive()
     rig.node.resend()
-    rig.answer(rig.listen())
+    rig.answer(rig.receive())
     rig.node.resend()
     rig.run(3_600_001)
-    rig.listen()
-    assert len(rig.heard["time"]) == 3
+    rig.receive()
+    assert len(rig.received["time"]) == 3
 
 
 def test_tolerances_are_applied_confirmed_and_kept():
     rig = Rig()
-    rig.tell(topics.DESIRED, desired(4), retained=True)
-    rig.tell(topics.DESIRED, desired(3, 7))
+    rig.send(topics.DESIRED, desired(4), retained=True)
+    rig.send(topics.DESIRED, desired(3, 7))
     assert rig.play(4) == ["preventive"]
     rig.reboot()
     assert rig.play(4) == ["preventive"]
     rig.sync()
-    assert rig.heard["reported"][-1]["version"] == 4
+    assert rig.received["reported"][-1]["version"] == 4
 
 
 def test_an_impossible_set_is_refused_with_its_reason():
     for bad, reason in ((desired(2, 9), "outside the main"), (desired(2, 3, "z"), "no channel z")):
         rig = Rig()
-        rig.tell(topics.DESIRED, bad)
+        rig.send(topics.DESIRED, bad)
         rig.sync()
-        reported = rig.heard["reported"][-1]
+        reported = rig.received["reported"][-1]
         assert (reported["version"], reported["refused"]["version"]) == (0, 2)
         assert reason in reported["refused"]["reason"]
-        assert rig.node.tolerances.answered == 2
-        rig.tell(topics.DESIRED, desired(3))
-        assert "refused" not in rig.listen()[-1][1]
+        assert rig.node.tolerances.answered_version == 2
+        rig.send(topics.DESIRED, desired(3))
+        assert "refused" not in rig.receive()[-1][1]
 
 
 def test_a_set_that_cannot_be_stored_is_refused():
-    class Full(Memory):
+    class Full(MemoryFolder):
         def write(self, name, data):
             raise OSError(28)
 
     rig = Rig(Full())
-    rig.tell(topics.DESIRED, desired(1))
+    rig.send(topics.DESIRED, desired(1))
     assert rig.play(4) == ["ok"]
     rig.sync()
-    assert "flash" in rig.heard["reported"][-1]["refused"]["reason"]
-    assert rig.heard["health"][-1]["failed_writes"] == 2  # also the record of its exposure
+    assert "flash" in rig.received["reported"][-1]["refused"]["reason"]
+    assert rig.received["health"][-1]["failed_writes"] == 2  # also the record of its exposure
 
 
 def test_a_stored_set_for_other_channels_gives_way_to_the_flashed_one():
     rig = Rig(channels=TWO)
-    rig.tell(topics.DESIRED, desired(5, 3, "y"))
+    rig.send(topics.DESIRED, desired(5, 3, "y"))
     reflashed = Rig(rig.folder)
-    assert reflashed.play(6) == ["preventive"] and reflashed.node.panel.version == 0
+    assert reflashed.play(6) == ["preventive"] and reflashed.node.channel_set.version == 0
 
 
 def test_a_set_with_an_infinite_unknown_field_survives_a_restart():
@@ -198,7 +198,7 @@ def test_a_set_with_an_infinite_unknown_field_survives_a_restart():
     payload = b'{"v":1,"version":2,"channels":{"x":{"nominal":1,"later":1e999}}}'
     rig.node.receive(topics.DESIRED, payload, 0)
     rig.reboot()
-    assert rig.node.panel.version == 2
+    assert rig.node.channel_set.version == 2
 
 
 def test_templates_reach_the_driver():
@@ -208,9 +208,9 @@ def test_templates_reach_the_driver():
 
     template = {"range": 2, "signs": [1, -1]}
     rig = Rig(sensors={"x": Waveform()})
-    rig.tell(topics.DESIRED, {"version": 1, "channels": {"x": dict(TOLERANCE, template=template)}})
+    rig.send(topics.DESIRED, {"version": 1, "channels": {"x": dict(TOLERANCE, template=template)}})
     assert rig.sensors["x"].template == template
-    rig.tell(topics.DESIRED, desired(2))
+    rig.send(topics.DESIRED, desired(2))
     assert rig.sensors["x"].template is None
 
 
@@ -219,33 +219,33 @@ def test_malformed_messages_are_counted_and_stop_nothing():
     for kind, payload in (("ack", b"\xff"), ("desired", b'{"v":2}'), ("reboot", b'{"v":1}')):
         rig.node.receive(kind, payload, 0)
     rig.sync()
-    assert rig.heard["health"][-1]["refused_messages"] == 3
+    assert rig.received["health"][-1]["refused_messages"] == 3
 
 
 def test_a_retained_acknowledgement_releases_nothing():
     rig = Rig()
     rig.play(1)
     rig.node.connected()
-    rig.listen()
-    rig.tell(topics.ACK, {"boot": rig.boot, "seqs": [0]}, retained=True)
-    rig.tell(topics.ACK, {"boot": rig.boot + 1, "seqs": [0]})
+    rig.receive()
+    rig.send(topics.ACK, {"boot": rig.boot, "seqs": [0]}, retained=True)
+    rig.send(topics.ACK, {"boot": rig.boot + 1, "seqs": [0]})
     assert len(rig.node.backlog) == 1
 
 
 def test_a_retained_service_acts_once_even_across_a_restart():
     rig = Rig(tolerances=LATCHING)
     rig.play(9, 1)
-    rig.tell(topics.SERVICED, {"renewed": {"x": EPOCH_MS, "other": 5}}, retained=True)
+    rig.send(topics.SERVICED, {"renewed": {"x": EPOCH_MS, "other": 5}}, retained=True)
     assert age_s(rig) == 0 and rig.play(1, 9, 1) == ["ok", "main", "main"]
     rig.reboot()
-    rig.tell(topics.SERVICED, {"renewed": {"x": EPOCH_MS}}, retained=True)
+    rig.send(topics.SERVICED, {"renewed": {"x": EPOCH_MS}}, retained=True)
     assert rig.play(1) == ["main"]
 
 
 def test_clearing_releases_the_latch_and_keeps_the_age():
     rig = Rig(tolerances=LATCHING)
     rig.play(6, 1, 1)
-    rig.tell(topics.SERVICED, {"cleared": {"x": EPOCH_MS}})
+    rig.send(topics.SERVICED, {"cleared": {"x": EPOCH_MS}})
     assert rig.play(1) == ["ok"] and age_s(rig) == 3
     rig.reboot()
     assert rig.play(1) == ["ok"]
@@ -259,11 +259,11 @@ def test_the_hosts_echo_of_a_service_at_the_node_begins_no_second_life():
             rig.sync()
         rig.node.record("service", 5000)
         rig.run(60_000)
-        rig.tell(topics.SERVICED, {"renewed": {"x": EPOCH_MS + 5040}})
+        rig.send(topics.SERVICED, {"renewed": {"x": EPOCH_MS + 5040}})
         rig.sync()
         assert age_s(rig) == 60
         assert rig.notes("events") == [{"at_ms": 5000, "kind": "service", "channels": []}]
-        rig.tell(topics.SERVICED, {"renewed": {"x": EPOCH_MS + 64_000}})
+        rig.send(topics.SERVICED, {"renewed": {"x": EPOCH_MS + 64_000}})
         assert age_s(rig) == 0
 
 
@@ -281,7 +281,7 @@ def test_a_flapping_latch_stays_within_the_wear_budget():
     rig = Rig(CountingFolder(), tolerances=LATCHING)
     for round_ in range(1, 1800):
         rig.play(9, 1)
-        rig.tell(topics.SERVICED, {"cleared": {"x": round_}})
+        rig.send(topics.SERVICED, {"cleared": {"x": round_}})
     assert 16 < rig.folder.writes <= 16 + rig.now_ms // WRITE_INTERVAL_MS
 
 
@@ -338,4 +338,4 @@ def test_a_stray_sensor_is_outvoted_in_the_same_pass():
     rig = Rig(channels=channels, sensors={"x": drivers.create(vote, None), "c": Sensor(9)})
     rig.run(1)
     rig.sync()
-    assert rig.heard["health"][-1]["verdicts"] == {"x": "ok", "a": "ok", "b": "ok", "c": "fault"}
+    assert rig.received["health"][-1]["verdicts"] == {"x": "ok", "a": "ok", "b": "ok", "c": "fault"}

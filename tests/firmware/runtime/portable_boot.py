@@ -136,7 +136,10 @@ def test_a_driver_that_cannot_start_is_a_fault_on_its_channel_alone():
 
     def script(bench):
         yield 1000
-        assert [channel.verdict for channel in bench.device.node.panel.channels] == ["ok", "fault"]
+        assert [channel.verdict for channel in bench.device.node.channel_set.channels] == [
+            "ok",
+            "fault",
+        ]
 
     channels = [
         {"name": "x", "sensor": VOLTS},
@@ -155,8 +158,8 @@ def test_drivers_are_polled_between_samples():
 
     def script(bench):
         yield 2000
-        channel = bench.device.node.panel.channels[0]
-        assert (channel.verdict, channel.sensing.count) == ("ok", 3 * 16)
+        channel = bench.device.node.channel_set.channels[0]
+        assert (channel.verdict, channel.sensor_state.count) == ("ok", 3 * 16)
 
     with Bench(channels=[{"name": "x", "sensor": sensor}]) as bench:
         probes.attach(bench.circuit, sensor).set(3)
@@ -230,7 +233,7 @@ def test_repeated_crashes_end_in_safe_mode_which_reports_why_and_tries_again():
     def safe(bench):
         yield 1000
         node = bench.device.node
-        assert node.safe_mode and node.panel.channels[0].verdict == "fault"
+        assert node.safe_mode and node.channel_set.channels[0].verdict == "fault"
         assert bench.events()[-1]["detail"] == "ValueError: a bug "
         bench.circuit.advance(1_800_000_000)
         yield 1000

@@ -35,13 +35,17 @@ FAULTS = [
     ("spikes", NO_VOTE, "1 spikes in 5 readings gave main"),
     ("false_alarms", "wrap(Vote, 'configure', lambda f, v, k, n, l: f(v, 1, n, l))", "predicted"),
     ("misses", ONE_MORE, "predicted"),
-    ("cut_wire", "wrap(Channel, 'take', lambda f, c, n: f(c, n or 1000000))", "not fault, ok"),
+    (
+        "cut_wire",
+        "wrap(Channel, 'add_reading', lambda f, c, n: f(c, n or 1000000))",
+        "not fault, ok",
+    ),
     ("history", "misread(smooth=1)", "is preventive, not ok"),
     ("tolerance_push", "misread(high={'preventive': 1.6})", "preventive under the wider set"),
     ("power_cycle", "Storage.read = lambda *_: None", "came back with version 0"),
     (
         "ramp",
-        "wrap(Channel, 'take', lambda f, c, n: machine.reset() if n and n > 2e6 else f(c, n))",
+        "wrap(Channel, 'add_reading', lambda f,c,n: machine.reset() if (n or 0) > 2e6 else f(c, n))",
         "restarted by itself",
     ),
 ]

@@ -14,8 +14,8 @@ from guardband.demo.oracle import (
 )
 from guardband.demo.oracle.twin import Twin
 from guardband_node.core.channel import Channel
-from guardband_node.core.panel import Panel
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.channel_set import ChannelSet
+from guardband_node.core.sensor_state import SensorState
 from guardband_sim.plant.converter import Converter
 from guardband_sim.plant.crew import Crew
 from guardband_sim.plant.dice import Dice
@@ -32,8 +32,8 @@ def limited(preventive, main=100, **more):
 
 def real_channel(description, tolerance):
     converter = Converter(**description["converter"])
-    channel = Channel("wear", Sensing(converter.gain, converter.offset))
-    Panel([channel]).apply({"version": 1, "channels": {"wear": tolerance}})
+    channel = Channel("wear", SensorState(converter.gain, converter.offset))
+    ChannelSet([channel]).apply({"version": 1, "channels": {"wear": tolerance}})
     return channel
 
 
@@ -71,8 +71,8 @@ def test_the_twin_calls_exactly_when_the_real_core_does(
         channel, step = real_channel(lives.machine, tolerance), 1
         for count in lives.readings(life):
             channel.age_s = step * 10
-            channel.take(count)
-            channel.judge()
+            channel.add_reading(count)
+            channel.evaluate()
             if channel.calls_for_service:
                 break
             step += 1
@@ -97,8 +97,8 @@ def test_the_score_is_what_a_real_core_and_crew_spend_on_the_same_lives(lead_ste
     while crew.services + crew.failures < len(recorded):
         steps += 1
         part.step()
-        channel.take(part.count)
-        channel.judge()
+        channel.add_reading(part.count)
+        channel.evaluate()
         if crew.attend(channel.calls_for_service):
             channel.renew()
     scored = score(recorded_lives(description), tolerance, COSTS)

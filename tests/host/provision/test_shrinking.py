@@ -12,7 +12,7 @@ from tests.support.needs import REPOSITORY
 SUITES = (
     "tests.firmware.core.portable_decisions",
     "tests.firmware.links.portable_mqtt_session",
-    "tests.firmware.node.portable_exposure",
+    "tests.firmware.node.portable_loss_bound",
     "tests.firmware.node.portable_node",
     "tests.firmware.portable_backlog",
     "tests.firmware.portable_redundancy",

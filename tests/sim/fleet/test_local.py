@@ -47,7 +47,7 @@ def test_a_node_boots_from_its_flash_and_its_readings_keep_their_times():
         course.fleet.power_off("n1")
         course.advance(10)
         course.fleet.power_on("n1")
-        assert course.fleet.running["n1"].node.panel.version == 1
+        assert course.fleet.running["n1"].node.channel_set.version == 1
         course.advance(5)  # before it has been told the time
         course.advance(5)
         times = [[at_ms for at_ms, _ in stored(course.store, n, CHANNEL)] for n in ("n1", "n2")]

@@ -14,7 +14,7 @@ from guardband.demo.oracle.lives import Lives
 from guardband_node.core.fixed import MAX_LEVEL
 from guardband_node.core.limits import Limit
 from guardband_node.core.rule import Rule
-from guardband_node.core.sensing import Sensing
+from guardband_node.core.sensor_state import SensorState
 from guardband_sim.plant.converter import Converter
 
 _FILTER_BITS = 4
@@ -28,7 +28,7 @@ class Twin:
         if tolerance.get("index") or tolerance.get("running"):
             raise ValueError("a tolerance that needs other channels cannot be scored on one")
         converter = Converter(**lives.machine["converter"])
-        sensing = Sensing(converter.gain, converter.offset)
+        sensing = SensorState(converter.gain, converter.offset)
         self.rule = Rule(tolerance, sensing, {})
         self._lives = lives
         # A fine converter has many codes, of which few lives use few.
@@ -37,7 +37,7 @@ class Twin:
             codes[row] = True
         level_of = np.zeros(converter.codes, dtype=np.int32)
         for count in np.flatnonzero(codes).tolist():
-            sensing.take(count, may_rest=False)
+            sensing.add_reading(count, is_idle=False)
             level_of[count] = self.rule.reading.level() or 0
         self.levels = [level_of[row] for row in lives.counts]
 

@@ -1,14 +1,14 @@
 """What a power cut can lose, and what the node then owns to."""
 
 from guardband_node.backlog import NOTE_TIMEOUT_MS
-from guardband_node.memory import Memory
+from guardband_node.memory_folder import MemoryFolder
 from guardband_sim.plant.dice import Dice
 from tests.support.node_rig import Rig
 
 HOUR_MS = 3_600_000
 
 
-class CountingFolder(Memory):
+class CountingFolder(MemoryFolder):
     writes = 0
 
     def write(self, name, data):
@@ -18,13 +18,13 @@ class CountingFolder(Memory):
 
 def owned_to(rig):
     rig.sync()
-    health = rig.heard["health"][-1]
+    health = rig.received["health"][-1]
     return health["sudden_stops"], health["lost_at_most"]
 
 
 def uncounted(rig, made):
     dropped = {}
-    for report in rig.heard["report"]:
+    for report in rig.received["report"]:
         count = sum(report.get("dropped", {}).values())
         dropped[report["boot"]] = max(count, dropped.get(report["boot"], 0))
     return made - len(rig.readings()) - len(rig.notes("verdicts")) - sum(dropped.values())
@@ -80,7 +80,7 @@ def test_an_orderly_stop_owns_to_nothing_and_a_damaged_file_to_its_most():
     rig.play(1, 9, 1)
     rig.node.shut_down(rig.now_ms)
     rig.reboot()
-    assert (rig.node.exposure.sudden_stops, rig.node.exposure.lost_at_most) == (0, 0)
+    assert (rig.node.loss_bound.sudden_stops, rig.node.loss_bound.lost_at_most) == (0, 0)
     rig.node.shut_down(0)
     name = next(name for name in rig.folder.files if name.startswith("batch"))
     rig.folder.files[name] += b"!"

@@ -10,7 +10,7 @@ REVIEW_MS = 3_600_000  # a share that has been far too large for this long is cu
 _RECORD = "exposure"
 
 
-class Exposure:
+class LossBound:
     """An entry is a reading, a verdict change or an event."""
 
     def __init__(self, storage: Storage, entries_a_step: int, already_lost: int) -> None:

@@ -7,7 +7,7 @@ STUCK = "stuck"
 IMPLAUSIBLE = "implausible"
 
 
-class Sensing:
+class SensorState:
     """Holds counts; the value in the user's units is `count * gain + offset`.
 
     `plausible` is the range of values that a working sensor gives. A sensor is stuck once it has
@@ -39,14 +39,14 @@ class Sensing:
     def value_of(self, count: int) -> float:
         return count * self.gain + self.offset
 
-    def take(self, count: int | None, may_rest: bool) -> None:
-        """Note a reading; None means that the sensor gave none. An idle machine `may_rest`."""
+    def add_reading(self, count: int | None, is_idle: bool) -> None:
+        """Note a reading; None means that the sensor gave none. An idle machine `is_idle`."""
         if count is None:
             self.fault = DEAD
         elif not self._least <= count <= self._most:
             self.fault = IMPLAUSIBLE
         else:
-            if count != self.count or may_rest or not self._repeats:
+            if count != self.count or is_idle or not self._repeats:
                 self._repeats = 1
             elif self._repeats <= self._stuck_after:
                 self._repeats += 1

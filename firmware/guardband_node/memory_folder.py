@@ -1,7 +1,7 @@
 """Storage that is lost at a restart."""
 
 
-class Memory:
+class MemoryFolder:
     """A folder for a node that has no flash."""
 
     def __init__(self) -> None:

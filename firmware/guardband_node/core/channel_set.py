@@ -6,7 +6,7 @@ from guardband_node.core.rule import Rule
 from guardband_protocol import Refused
 
 
-class Panel:
+class ChannelSet:
     def __init__(self, channels: list[Channel]) -> None:
         self.channels = channels
         self.by_name = {channel.name: channel for channel in channels}
@@ -15,7 +15,7 @@ class Panel:
     def compile(self, desired: dict) -> dict[str, Rule]:
         """The rules of a set, or Refused. Changes nothing, so the set can be stored first."""
         needs = _checked_needs(desired)
-        sensors = {channel.name: channel.sensing for channel in self.channels}
+        sensors = {channel.name: channel.sensor_state for channel in self.channels}
         rules = {}
         for name, tolerance in desired["channels"].items():
             for needed in [name] + needs[name]:
@@ -32,7 +32,7 @@ class Panel:
     def install(self, version: int, rules: dict[str, Rule]) -> None:
         """Put compiled rules in force. A channel without one reports, and never alarms."""
         for channel in self.channels:
-            channel.follow(rules.get(channel.name))
+            channel.set_rule(rules.get(channel.name))
         self.version = version
 
     def apply(self, desired: dict) -> None:
