@@ -1,10 +1,14 @@
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from guardband.cli.main import main
+
+# Tests run side by side, so threads inside numpy would only compete. This precedes its import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest_plugins = ["tests.support.postgres", "guardband.bench.plugin"]
 
@@ -20,7 +24,7 @@ settings.load_profile("seeded")
 
 
 @dataclass
-class Outcome:
+class CommandResult:
     code: int
     out: str
     err: str
@@ -39,6 +43,6 @@ def cli(capsys):
         capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        return Outcome(stop.value.code or 0, *capsys.readouterr())
+        return CommandResult(stop.value.code or 0, *capsys.readouterr())
 
     return run
