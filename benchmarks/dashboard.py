@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from guardband.cli.serve import _tune_the_interpreter
+from guardband.daemon.process import tune_interpreter
 from guardband.store import nodes, readings, records
 from guardband_protocol import topics
 from tests.support.dashboard import pump_site, serving
@@ -23,7 +23,7 @@ NODES, READINGS, RECORDS, EXCURSIONS = 1000, 10_000_000, 10_000, 200
 CHANNELS = ("vibration", "heat", "current")
 YEAR_MS = 365 * 86_400_000
 TARGET_MS = 300
-ASKINGS = 15
+REQUESTS = 15
 PLOTTED = {"n0/vibration": YEAR_MS // 10_000, "n0/heat": 59_900}
 
 
@@ -50,15 +50,15 @@ def fill(plant):
     with plant.store.write() as connection:
         for channel_id in random.choice(list(ids.values()), RECORDS).tolist():
             at_ms = EPOCH_MS - int(random.integers(YEAR_MS))
-            told = {"kind": "service", "author": "Ana", "by_node": True, "part": "bearing"}
+            fields = {"kind": "service", "author": "Ana", "by_node": True, "part": "bearing"}
             records.add(
-                connection, records.Entry(at_ms=at_ms, channel_ids=(channel_id,), **told), 0
+                connection, records.Entry(at_ms=at_ms, channel_ids=(channel_id,), **fields), 0
             )
     return excursions
 
 
-def wake(plant):
-    """Every node is heard, and one in twenty is in alarm."""
+def bring_online(plant):
+    """Every node reports, and one in twenty is in alarm."""
     for place, name in enumerate(plant.site.nodes):
         verdicts = dict.fromkeys(CHANNELS, "ok") | ({} if place % 20 else {"heat": "preventive"})
         health = up(topics.HEALTH, name, uptime_ms=0, verdicts=verdicts)
@@ -69,14 +69,14 @@ def wake(plant):
 def timed(plant, path):
     """The median and the worst answer, and the processor time of each, in milliseconds."""
     waits_ms, began_s = [], time.process_time()
-    for _ in range(ASKINGS):
-        asked_s = time.perf_counter()
+    for _ in range(REQUESTS):
+        sent_s = time.perf_counter()
         plant.web.get(path).raise_for_status()
-        waits_ms.append(1000 * (time.perf_counter() - asked_s))
+        waits_ms.append(1000 * (time.perf_counter() - sent_s))
     return (
         statistics.median(waits_ms),
         max(waits_ms),
-        1000 * (time.process_time() - began_s) / ASKINGS,
+        1000 * (time.process_time() - began_s) / REQUESTS,
     )
 
 
@@ -85,7 +85,7 @@ def report(plant, excursions):
     targets = ["/machines", *(f"/api/v1/trends/{path}?{year}" for path in PLOTTED)]
     others = ["/", "/machines/n0", "/limits", "/limits/bearing", "/log", "/payoff"]
     plant.web.get("/login")  # the first page reads the static files
-    _tune_the_interpreter()  # as `guardband serve` does
+    tune_interpreter()  # as `guardband serve` does
     is_met = True
     print(f"{'':58}  median   worst     CPU")
     for path in targets + others:
@@ -120,7 +120,7 @@ def big_site(folder):
 def main():
     with tempfile.TemporaryDirectory() as folder, serving(big_site(Path(folder))) as plant:
         excursions = fill(plant)
-        wake(plant)
+        bring_online(plant)
         return 0 if report(plant, excursions) else 1
 
 

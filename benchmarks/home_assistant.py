@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from guardband.daemon.runner import Daemon
-from guardband.integrations.home_assistant.task import HomeAssistant
+from guardband.integrations.home_assistant import HomeAssistant
 from tests.support.brokers import Mosquitto
-from tests.support.dashboard import Plant, pump_site
+from tests.support.dashboard import PumpPlant, pump_site
 
 PEER = Path(__file__).parents[1] / "tests" / "support" / "home_assistant_peer.py"
 VERDICT = "sensor.pump_vibration_verdict"
@@ -47,9 +47,9 @@ def main(python):
             return pump_site(folder, broker=broker.table, home_assistant={}, nodes=tables)
 
         vibration = {"vibration": {"class": "bearing"}}
-        plant = Plant(site(pump=vibration | {"温度 {{ 1/0 }}'": {}}, fan=vibration))
-        companion = HomeAssistant()
-        with Daemon(plant.site, tasks=[companion], clock=lambda: plant.now_ms) as daemon:
+        plant = PumpPlant(site(pump=vibration | {"温度 {{ 1/0 }}'": {}}, fan=vibration))
+        task = HomeAssistant()
+        with Daemon(plant.site, tasks=[task], clock=lambda: plant.now_ms) as daemon:
             plant.use(daemon.store)
             plant.start().report(value=5.5, vibration="preventive")
             wanted = {
@@ -71,7 +71,7 @@ def main(python):
                     expect("silent", lambda s: set(s.values()) == {"off", "unavailable"})
                     plant.report(vibration="ok")  # not by the broker, so it waits for a round
                     expect("heard again", lambda states: states[VERDICT] == "ok")
-                    daemon.publish = lambda *_: None  # as if killed: not even a farewell
+                    daemon.publish = lambda *_: None  # as if it was killed, without a last message
                     expect("daemon dead", lambda s: set(s.values()) == {"unavailable"})
 
 

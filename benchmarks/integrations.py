@@ -8,12 +8,12 @@ from types import SimpleNamespace
 from prometheus_client import generate_latest
 
 from guardband.integrations.export import export
-from guardband.integrations.home_assistant import messages
+from guardband.integrations.home_assistant import state_message
 from guardband.integrations.prometheus import SiteCollector
 from guardband.status import site_status
 from guardband.store import Store, nodes, readings
 from guardband_protocol import topics
-from tests.support.dashboard import Plant, pump_site
+from tests.support.dashboard import PumpPlant, pump_site
 from tests.support.messages import EPOCH_MS, up
 
 NODES = 5000
@@ -30,7 +30,7 @@ def timed(title, work, runs=3):
 
 
 def fill(site, store):
-    plant = Plant(site, store)
+    plant = PumpPlant(site, store)
     verdict = {"at_ms": 0, "channel": "rms", "verdict": "ok", "value": 1.5, "version": 1}
     report = {"epoch_ms": EPOCH_MS, "readings": {"rms": [[0, 1.5]]}, "verdicts": [verdict]}
     for kind, fields in ((topics.REPORTED, {"version": 1}), (topics.REPORT, {"seq": 0, **report})):
@@ -46,14 +46,16 @@ def main():
         site = pump_site(folder, nodes=tables)
         with Store.open(site.database_url) as store:
             fill(site, store)
-            hub = SimpleNamespace(site=site, store=store, connected=True, now_ms=lambda: EPOCH_MS)
+            daemon = SimpleNamespace(
+                site=site, store=store, connected=True, now_ms=lambda: EPOCH_MS
+            )
 
             def scrape(detail):
-                return len(generate_latest(SiteCollector(hub, detail=detail)))
+                return len(generate_latest(SiteCollector(daemon, detail=detail)))
 
             def states():
                 statuses = site_status(site, store, EPOCH_MS)
-                return sum(len(messages.state(site, each.name, each).payload) for each in statuses)
+                return sum(len(state_message(site, each.name, each).payload) for each in statuses)
 
             def exported():
                 return sum(map(len, export(site, store, "readings", "n0")))

@@ -1,4 +1,4 @@
-"""Headless Chromium, on pages that must make no complaint and ask nothing of another host."""
+"""Headless Chromium, for tests of the dashboard's pages."""
 
 from contextlib import contextmanager
 
@@ -25,24 +25,24 @@ def chromium():
 @contextmanager
 def visiting(browser, url, **options):
     """A script's error, a breach of the content policy or a request elsewhere fails the test."""
-    complaints = []
+    problems = []
 
-    def note(message):
-        # Refusals and a stopped server are for the page to report, and for tests to check.
+    def on_console(message):
+        # The page itself reports refused requests and a stopped server, and tests check that.
         if message.type in ("error", "warning") and "Failed to load resource" not in message.text:
-            complaints.append(message.text)
+            problems.append(message.text)
 
     with browser.new_context(base_url=url, **WIDE | options) as context:
         context.set_default_timeout(TIMEOUT_MS)
         page = context.new_page()
-        page.on("console", note)
-        page.on("pageerror", lambda error: complaints.append(str(error)))
-        page.on("request", lambda r: r.url.startswith(url) or complaints.append(r.url))
+        page.on("console", on_console)
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("request", lambda r: r.url.startswith(url) or problems.append(r.url))
         yield page
-    assert not complaints, complaints
+    assert not problems, problems
 
 
 def give_name(page, name):
-    """As the page asks at the first change."""
+    """Answers the dialog that the page shows before the first change."""
     page.get_by_role("dialog").get_by_label("Your name").fill(name)
     page.keyboard.press("Enter")

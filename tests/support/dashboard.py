@@ -1,4 +1,4 @@
-"""A daemon with alarms and a dashboard, a clock that tests move, and nodes that they play."""
+"""A site with a pump and a fan, simulated node messages, and a daemon with a dashboard."""
 
 from contextlib import contextmanager
 from itertools import count
@@ -51,8 +51,8 @@ def pump_site(folder, database="guardband.db", **tables):
     return build_site(usual | tables, folder)
 
 
-class Plant:
-    """Sends what nodes would, through the real ingest."""
+class PumpPlant:
+    """Sends messages as nodes would, through the real ingest. Only the test moves its clock."""
 
     def __init__(self, site, store=None):
         self.site = site
@@ -74,7 +74,7 @@ class Plant:
         return self.ingest.receive([up(kind, node, **fields)], self.now_ms)
 
     def report(self, node="pump", value=1.0, events=(), ago_s=0, **verdicts):
-        """A second later: a reading of each channel, and these changes of verdict."""
+        """Advances a second, then reports a reading of each channel and these verdict changes."""
         self.wait(1)
         at_ms = self.now_ms - EPOCH_MS - 1000 * ago_s
         return self.send(
@@ -109,13 +109,18 @@ class Plant:
             return [event.kind for event in alarms.events(connection, limit=100_000)]
 
 
+Plant = PumpPlant  # SHIM
+
+
 @contextmanager
-def serving(site, routers=(), **client):
+def serving(site, verify=False):
     """Gives the plant, with `.web` as a client of the dashboard at `.url`."""
-    plant, dashboard = Plant(site), Dashboard(routers)
+    plant, dashboard = PumpPlant(site), Dashboard()
+    # The client drops an idle connection long before the server does, so that they never race.
+    options = {"limits": httpx.Limits(keepalive_expiry=1), "verify": verify, "trust_env": False}
     with (
         Daemon(site, tasks=[Alarms(), dashboard], clock=lambda: plant.now_ms) as daemon,
-        httpx.Client(base_url=dashboard.url, timeout=60, trust_env=False, **client) as plant.web,
+        httpx.Client(base_url=dashboard.url, timeout=60, **options) as plant.web,
     ):
         plant.use(daemon.store)
         plant.url, plant.daemon = dashboard.url, daemon

@@ -14,21 +14,21 @@ SECRET = "s3cret-t0ken"
 
 
 class Webhook:
-    """Answers with `status`, and only while `open` is set."""
+    """Answers with `status`. While `responsive` is cleared, requests hang."""
 
     def __init__(self, status=200):
-        self.status, self.asked, self.taken = status, 0, []
-        self.open = threading.Event()
-        self.open.set()
+        self.status, self.requests, self.accepted = status, 0, []
+        self.responsive = threading.Event()
+        self.responsive.set()
         hook = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                hook.asked += 1
-                hook.open.wait()
+                hook.requests += 1
+                hook.responsive.wait()
                 if hook.status == 200:
-                    hook.taken.append(body)
+                    hook.accepted.append(body)
                 self.send_response(hook.status)
                 self.end_headers()
                 self.wfile.write(self.path.encode())
@@ -45,21 +45,23 @@ class Webhook:
         return self
 
     def __exit__(self, *_):
-        self.open.set()
+        self.responsive.set()
         self._server.shutdown()
         self._server.server_close()
 
 
 class Mailbox:
     def __init__(self):
-        self.taken, self.recipients = [], []
+        self.accepted, self.recipients = [], []
         port = free_port()
         self._server = Controller(self, "127.0.0.1", port, ready_timeout=60)
         self.url = f"mailto://127.0.0.1:{port}?from=mill@example.com&to=crew@example.com"
 
     async def handle_DATA(self, _server, _session, envelope):
         self.recipients += envelope.rcpt_tos
-        self.taken.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        self.accepted.append(
+            email.message_from_bytes(envelope.content, policy=email.policy.default)
+        )
         return "250 OK"
 
     def __enter__(self):

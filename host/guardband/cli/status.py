@@ -1,22 +1,22 @@
-"""`guardband status`: how every channel is now."""
+"""`guardband status`: the present state of every channel."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table, printable
-from guardband.cli.site_options import DEFAULT_SITE, SiteOption, now_ms, open_site
+from guardband.cli.output import JsonFlag, print_json, print_table
+from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
+from guardband.domain.durations import format_duration, unix_ms
+from guardband.domain.words import printable
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
-    from guardband.config import Site
     from guardband.status import ChannelStatus, NodeStatus
-    from guardband.store import Store
 
 app = typer.Typer()
 
-_MAX_URGENT_FIRST = ("main", "fault", "silent", "preventive", "waiting", "ok")
+_STATE_ORDER = ("main", "fault", "silent", "preventive", "waiting", "ok")
 
 
 @app.command()
@@ -32,113 +32,90 @@ def status(
     site_file: SiteOption = DEFAULT_SITE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show how each channel is now, the most urgent first."""
-    from guardband.config.moments import parse_moment
+    """Show the state of each channel, the most urgent first."""
+    from guardband.config.local_time import parse_local_time
     from guardband.status import site_status
     from guardband.store import counters
+    from guardband.views.overview import life_forecast, target_status
 
     if before and not target:
         raise UserError("--before needs an asset, a node or a channel to look at")
     with open_site(site_file) as (site, store):
-        at_ms, places = now_ms(), site.find(target) if target else []
-        nodes = site_status(site, store, at_ms, [place.node for place in places] or None)
-        keys = {place.key for place in places}
-        for node in nodes if target else []:
-            node.channels[:] = [c for c in node.channels if (c.node, c.name) in keys]
-        until_ms = parse_moment(before, site.zone, at_ms) if before else None
-        if until_ms is not None and until_ms <= at_ms:
+        now_ms = unix_ms()
+        until_ms = parse_local_time(before, site.zone, now_ms) if before else None
+        if until_ms is not None and until_ms <= now_ms:
             raise UserError("--before must be a time in the future")
-        left = {
-            f"{channel.node}/{channel.name}": _life_left(site, store, channel, at_ms, until_ms)
-            for node in (nodes if target else [])
-            for channel in node.channels
-            if channel.class_name
-        }
         with store.read() as connection:
             counts = counters.read(connection)
-    shown = {node.name for node in nodes}
-    counts = [count for count in counts if not target or count.node in shown]
+        if target:
+            nodes = target_status(site, store, now_ms, target)
+            counts = [count for count in counts if count.node in {node.name for node in nodes}]
+            channels = [each for node in nodes for each in node.channels if each.class_name]
+            lives = {c.path: life_forecast(site, store, c, now_ms, until_ms) for c in channels}
+        else:
+            nodes, lives = site_status(site, store, now_ms), {}
     if as_json:
-        document = {"site": site.general.name, "at_ms": at_ms, "nodes": list(map(asdict, nodes))}
-        print_json(document | {"remaining": left, "counters": [c._asdict() for c in counts]})
+        document = {"site": site.general.name, "at_ms": now_ms, "nodes": list(map(asdict, nodes))}
+        print_json(document | {"remaining": lives, "counters": [c._asdict() for c in counts]})
         return
     if not nodes:
         print(printable(f"The site has no nodes yet. Add one to {site_file}."))
         return
-    _print_channels(nodes, at_ms)
+    _print_channels(nodes, now_ms)
     notes = [f"{node.name}: {problem}" for node in nodes for problem in node.problems]
-    notes += [_life_words(path, life, before) for path, life in left.items()]
-    notes += [_loss_words(node) for node in nodes if node.health.get("lost_at_most")]
+    notes += [f"{path}: {_describe_life(life, before)}" for path, life in lives.items()]
+    notes += [_describe_losses(node) for node in nodes if node.health.get("lost_at_most")]
     for count in counts:
         last = f" (last: {count.detail})" if count.detail else ""
         notes.append(f"{count.node or 'Site'}: {count.total} {count.name.replace('_', ' ')}{last}")
     if not any(node.state == "online" for node in nodes):
-        notes.append("No node is being heard. Is `guardband serve` running?")
+        notes.append("No node is online. Is `guardband serve` running?")
     if notes:
         print(printable("\n" + "\n".join(notes)))
 
 
-def _loss_words(node: "NodeStatus") -> str:
+def _print_channels(nodes: list["NodeStatus"], now_ms: int) -> None:
+    from guardband.config.local_time import format_ago
+
+    pairs = [(node, channel) for node in nodes for channel in node.channels]
+    pairs.sort(key=lambda pair: _STATE_ORDER.index(pair[1].state))
+    rows = (
+        (
+            channel.path,
+            _describe_state(channel),
+            "" if channel.value is None else f"{channel.value:.5g} {channel.unit}".strip(),
+            "" if channel.value_ms is None else format_ago(channel.value_ms, now_ms),
+            channel.tolerance.describe(channel.unit) if channel.tolerance else "",
+            node.state.replace("_", " "),
+            f"version {node.delivery.wanted} {node.delivery.state}",
+        )
+        for node, channel in pairs
+    )
+    print_table(("Channel", "State", "Reading", "Read", "Calls at", "Node", "Tolerances"), rows)
+
+
+def _describe_state(channel: "ChannelStatus") -> str:
+    if channel.state in ("ok", "waiting"):
+        return channel.state
+    if channel.state == "silent":
+        was_in_alarm = channel.last_verdict not in (None, "ok")
+        return f"SILENT (was {channel.last_verdict})" if was_in_alarm else "SILENT"
+    return channel.state.upper() + (f" ({channel.reason})" if channel.reason else "")
+
+
+def _describe_life(life: dict[str, float] | None, before: str | None) -> str:
+    if life is None:
+        return "its remaining life is not known yet."
+    low, median, high = (format_duration(life[key]) for key in ("low_s", "median_s", "high_s"))
+    text = f"about {median} of running from its last reading to failure ({low} to {high})."
+    if before:
+        chance = f"{100 * life['failure_chance']:.0f} %"
+        text += f" If it runs without a stop, its chance of failing before {before} is {chance}."
+    return text
+
+
+def _describe_losses(node: "NodeStatus") -> str:
     return (
         f"{node.name}: restarts have lost at most {node.health['lost_at_most']} readings, verdict "
         f"changes and events (power cuts and resets: {node.health.get('sudden_stops') or 0})"
     )
-
-
-def _life_left(
-    site: "Site", store: "Store", channel: "ChannelStatus", at_ms: int, until_ms: int | None
-) -> dict[str, Any] | None:
-    from guardband.tuning.views import remaining
-
-    life = remaining(site, store, site.places[channel.node, channel.name], at_ms)
-    if life is None:
-        return None
-    chances = {"low_s": 0.05, "median_s": 0.5, "high_s": 0.95}
-    left = {name: life.quantile(chance) for name, chance in chances.items()}
-    if until_ms is not None:
-        left["failure_chance"] = life.chance_within((until_ms - (channel.value_ms or at_ms)) / 1000)
-    return left
-
-
-def _life_words(path: str, left: dict[str, float] | None, before: str | None) -> str:
-    from guardband.domain.durations import format_duration
-
-    if left is None:
-        return f"{path}: its remaining life cannot be told yet."
-    low, median, high = (format_duration(left[key]) for key in ("low_s", "median_s", "high_s"))
-    words = f"{path}: about {median} of running from its last reading to failure ({low} to {high})."
-    if before:
-        chance = f"{100 * left['failure_chance']:.0f} %"
-        words += f" Run without a stop, its chance of failing before {before} is {chance}."
-    return words
-
-
-def _print_channels(nodes: list["NodeStatus"], at_ms: int) -> None:
-    from guardband.config.moments import format_ago
-
-    pairs = [(node, channel) for node in nodes for channel in node.channels]
-    pairs.sort(key=lambda pair: _MAX_URGENT_FIRST.index(pair[1].state))
-    print_table(
-        ("Channel", "State", "Reading", "Read", "Calls at", "Node", "Tolerances"),
-        (
-            (
-                f"{node.name}/{channel.name}",
-                _state_words(channel),
-                "" if channel.value is None else f"{channel.value:.5g} {channel.unit}".strip(),
-                "" if channel.value_ms is None else format_ago(channel.value_ms, at_ms),
-                channel.tolerance.describe(channel.unit) if channel.tolerance else "",
-                node.state.replace("_", " "),
-                f"version {node.delivery.wanted} {node.delivery.state}",
-            )
-            for node, channel in pairs
-        ),
-    )
-
-
-def _state_words(channel: "ChannelStatus") -> str:
-    if channel.state in ("ok", "waiting"):
-        return channel.state
-    if channel.state == "silent":
-        alarmed = channel.last_verdict not in (None, "ok")
-        return f"SILENT (was {channel.last_verdict})" if alarmed else "SILENT"
-    return channel.state.upper() + (f" ({channel.reason})" if channel.reason else "")

@@ -1,1 +1,1 @@
-"""Other systems that are told about the site."""
+"""Output to other systems: notifications, Home Assistant, Prometheus and CSV exports."""

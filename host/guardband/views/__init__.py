@@ -1,1 +1,1 @@
-"""Read-only answers about a site, for the dashboard, the API and Prometheus."""
+"""Read-only summaries of a site, for the dashboard, the HTTP API and `guardband status`."""

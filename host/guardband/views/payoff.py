@@ -1,18 +1,21 @@
-"""Is it paying? What maintenance has cost, beside an estimate for service at a fixed interval.
+"""What maintenance has cost, compared with an estimate for service at a fixed interval.
 
-Jobs are counted from the log and priced at their class's costs. The estimate is for the cheapest
-fixed interval under the class's wear model, over the same time: the fairest rival, and one that
-nobody could have known at the start.
+Jobs are counted from the log and priced at their class's costs. The estimate covers the same time.
+It uses the cheapest fixed interval under the class's wear model, which is a strict baseline,
+because nobody could have known that interval at the start.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import fmean
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from guardband.config import Place, Site
+from guardband.config import Site
+from guardband.domain.costs import Costs
 from guardband.learning import Policy
 from guardband.learning.fixed_age import FixedAge, best_fixed_age
 from guardband.store import Store, evidence, nodes, readings
@@ -20,12 +23,12 @@ from guardband.tuning.splitting import split
 from guardband.tuning.views import policy_of
 
 _MAX_ENDS = 1_000_000
-_SAMPLED_NODES = 10
-_SAMPLES = 499  # a prime, so that they do not keep step with the shifts
+_DUTY_CYCLE_NODES = 10
+_DUTY_CYCLE_SAMPLES = 499  # a prime, so that the samples do not line up with work shifts
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MaintenanceTotals:
     cost: float
     services: float
     failures: float
@@ -34,8 +37,8 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Estimate(Outcome):
-    cost_low: float  # 90 % interval
+class EstimatedTotals(MaintenanceTotals):
+    cost_low: float  # the 90 % interval
     cost_high: float
 
 
@@ -43,48 +46,42 @@ class Estimate(Outcome):
 class ClassPayoff:
     name: str
     watched_s: float  # summed over its parts
-    untimed_jobs: int  # taken to have lasted their machine's job length
-    so_far: Outcome
-    fixed_interval: Estimate | None  # none until there is a wear model
-    interval_s: float | None  # of that estimate; none where running to failure is cheapest
+    untimed_jobs: int  # these are assumed to have taken their machine's job length
+    so_far: MaintenanceTotals
+    fixed_interval: EstimatedTotals | None  # None until there is a wear model
+    interval_s: float | None  # that estimate's interval; None if running to failure is cheapest
 
 
 @dataclass(frozen=True)
 class Payoff:
-    """The totals cover the same classes: those with an estimate, or all while none has one."""
+    """Both totals cover the classes that have an estimate, or all classes if none has one."""
 
     currency: str
-    so_far: Outcome
-    fixed_interval: Estimate | None
+    so_far: MaintenanceTotals
+    fixed_interval: EstimatedTotals | None
     classes: list[ClassPayoff]
 
 
-@dataclass(frozen=True)
-class _Job:
+class _DoneJob(NamedTuple):
     at_ms: int
     failed: bool
     length_s: float
     is_timed: bool
 
 
-@dataclass(frozen=True)
-class _Part:
+class _WatchedPart(NamedTuple):
     asset: str
     watched_s: float
-    jobs: tuple[_Job, ...]
+    jobs: list[_DoneJob]
 
 
 def payoff(site: Site, store: Store, since_ms: int, now_ms: int) -> Payoff:
     with store.read() as connection:
-        ids = nodes.channel_ids(connection)
-        spans_ms = readings.extents(connection)
-        parts, duties = {}, {}
-        for name, places in site.places_by_class.items():
-            read = {ids[p.key]: p for p in places if ids.get(p.key) in spans_ms}
-            parts[name] = _parts(connection, site, read, spans_ms, since_ms, now_ms)
-            duties[name] = _duty(connection, site, name, ids, spans_ms, since_ms)
+        log = _MaintenanceLog(connection, site, since_ms, now_ms)
+        parts = {name: log.parts(name) for name in site.classes}
+        duty = {name: log.duty_cycle(name) for name in site.classes}
         policies = {name: policy_of(evidence.fit(connection, name)) for name in site.classes}
-    classes = [_class(site, n, parts[n], duties[n], policies[n]) for n in site.classes]
+    classes = [_class_payoff(site, n, parts[n], duty[n], policies[n]) for n in site.classes]
     compared = [each for each in classes if each.fixed_interval] or classes
     machines_s: dict[str, float] = defaultdict(float)
     stops_s: dict[tuple[str, int], float] = {}  # a job on several parts stops a machine once
@@ -92,108 +89,109 @@ def payoff(site: Site, store: Store, since_ms: int, now_ms: int) -> Payoff:
         machines_s[part.asset] = max(machines_s[part.asset], part.watched_s)
         stops_s |= {(part.asset, job.at_ms): job.length_s for job in part.jobs}
     watched_s = sum(machines_s.values())
-    so_far = [each.so_far for each in compared]
+    so_far = _total([each.so_far for each in compared], sum(stops_s.values()), watched_s)
     estimates = [each.fixed_interval for each in compared if each.fixed_interval]
-    estimate = Estimate(
-        **vars(_total(list(estimates), sum(each.downtime_s for each in estimates), watched_s)),
+    estimate = EstimatedTotals(
+        **vars(_total(estimates, sum(each.downtime_s for each in estimates), watched_s)),
         cost_low=sum(each.cost_low for each in estimates),
         cost_high=sum(each.cost_high for each in estimates),
     )
-    total = _total(so_far, sum(stops_s.values()), watched_s)
-    return Payoff(site.general.currency, total, estimate if estimates else None, classes)
+    return Payoff(site.general.currency, so_far, estimate if estimates else None, classes)
 
 
-def _parts(
-    connection: Connection,
-    site: Site,
-    places: dict[int, Place],
-    spans_ms: dict[int, tuple[int, int]],
-    since_ms: int,
-    now_ms: int,
-) -> list[_Part]:
-    """Channels of one machine that have always been serviced together watch one part."""
-    ends = defaultdict(list)
-    for end in evidence.newest_ends(connection, list(places), now_ms, _MAX_ENDS)[0]:
-        ends[end.channel_id].append(end)
-    parts: dict[object, _Part] = {}
-    for channel_id, place in places.items():
-        own, usual_s = ends[channel_id], site.asset(place.asset).job_length_s
-        first_ms, last_ms = max(spans_ms[channel_id][0], since_ms), spans_ms[channel_id][1]
-        last_ms = min(max([last_ms, *(end.at_ms for end in own[-1:])]), now_ms)
-        jobs, waiting = [], iter(own)
-        # `split` merges a job that was told twice, as by the node's button and on a form.
-        for life in split(channel_id, own, None, now_ms, 1000 * place.channel.period_s)[:-1]:
-            end = next(end for end in waiting if end.at_ms >= life.end_ms)
-            if end.at_ms >= first_ms:
-                is_timed = end.duration_s is not None
-                length_s = usual_s if end.duration_s is None else end.duration_s
-                jobs.append(_Job(end.at_ms, life.ending == "failed", length_s, is_timed))
-        key = (place.asset, *(end.at_ms for end in own)) if own else channel_id
-        parts[key] = _Part(place.asset, max(last_ms - first_ms, 0) / 1000, tuple(jobs))
-    return list(parts.values())
+class _MaintenanceLog:
+    """Reads what happened to each class between `since_ms` and `now_ms`."""
+
+    def __init__(self, connection: Connection, site: Site, since_ms: int, now_ms: int) -> None:
+        self._connection, self._site, self._now_ms = connection, site, now_ms
+        self._ids = nodes.channel_ids(connection)
+        self._spans_ms = {
+            channel_id: (max(first_ms, since_ms), last_ms)
+            for channel_id, (first_ms, last_ms) in readings.extents(connection).items()
+        }
+
+    def parts(self, class_name: str) -> list[_WatchedPart]:
+        """Channels of one machine that were always serviced together count as one part."""
+        site, ids, now_ms = self._site, self._ids, self._now_ms
+        members = site.places_by_class[class_name]
+        places = {ids[p.key]: p for p in members if ids.get(p.key) in self._spans_ms}
+        ends_by_channel = defaultdict(list)
+        for end in evidence.newest_ends(self._connection, list(places), now_ms, _MAX_ENDS)[0]:
+            ends_by_channel[end.channel_id].append(end)
+        parts: dict[object, _WatchedPart] = {}
+        for channel_id, place in places.items():
+            ends, usual_s = ends_by_channel[channel_id], site.asset(place.asset).job_length_s
+            first_ms, last_ms = self._spans_ms[channel_id]
+            last_ms = min(max(last_ms, ends[-1].at_ms) if ends else last_ms, now_ms)
+            jobs, later_ends = [], iter(ends)
+            # `split` merges a job that was recorded twice, such as by the node's button and a form.
+            for life in split(channel_id, ends, None, now_ms, 1000 * place.channel.period_s)[:-1]:
+                end = next(end for end in later_ends if end.at_ms >= life.end_ms)
+                if end.at_ms >= first_ms:
+                    is_timed = end.duration_s is not None
+                    length_s = usual_s if end.duration_s is None else end.duration_s
+                    jobs.append(_DoneJob(end.at_ms, life.ending == "failed", length_s, is_timed))
+            key = (place.asset, *(end.at_ms for end in ends)) if ends else channel_id
+            parts[key] = _WatchedPart(place.asset, max(last_ms - first_ms, 0) / 1000, jobs)
+        return list(parts.values())
+
+    def duty_cycle(self, class_name: str) -> float:
+        """The share of the time that the class's machines run, from a sample of readings."""
+        test = self._site.classes[class_name].running
+        if test is None:
+            return 1.0
+        is_running: list[bool] = []
+        for place in self._site.places_by_class[class_name][:_DUTY_CYCLE_NODES]:
+            if (channel_id := self._ids.get((place.node, test.channel), 0)) in self._spans_ms:
+                first_ms, last_ms = self._spans_ms[channel_id]
+                step_ms = (last_ms - first_ms) // _DUTY_CYCLE_SAMPLES
+                sample = readings.series(self._connection, channel_id, first_ms, spacing_ms=step_ms)
+                is_running += (sample.values > test.above).tolist()
+        return fmean(is_running or [True])
 
 
-def _duty(
-    connection: Connection,
-    site: Site,
-    name: str,
-    ids: dict[tuple[str, str], int],
-    spans_ms: dict[int, tuple[int, int]],
-    since_ms: int,
-) -> float:
-    """The share of the time that a class's machines run, from a sample of their readings."""
-    gate = site.classes[name].running
-    if gate is None:
-        return 1.0
-    running: list[bool] = []
-    for place in site.places_by_class[name][:_SAMPLED_NODES]:
-        if (channel_id := ids.get((place.node, gate.channel), 0)) in spans_ms:
-            first_ms, last_ms = max(spans_ms[channel_id][0], since_ms), spans_ms[channel_id][1]
-            spacing_ms = (last_ms - first_ms) // _SAMPLES
-            sample = readings.series(connection, channel_id, first_ms, spacing_ms=spacing_ms)
-            running += (sample.values > gate.above).tolist()
-    return fmean(running or [True])
-
-
-def _class(
-    site: Site, name: str, parts: list[_Part], duty: float, policy: Policy | None
+def _class_payoff(
+    site: Site, name: str, parts: list[_WatchedPart], duty_cycle: float, policy: Policy | None
 ) -> ClassPayoff:
     wear_class, jobs = site.classes[name], [job for part in parts for job in part.jobs]
     watched_s, downtime_s = sum(p.watched_s for p in parts), sum(job.length_s for job in jobs)
     failures = sum(job.failed for job in jobs)
     services = len(jobs) - failures
-    cost = services * wear_class.preventive_cost + failures * wear_class.failure_cost
-    so_far = Outcome(cost, services, failures, downtime_s, _availability(downtime_s, watched_s))
+    cost = Costs(wear_class.preventive_cost, wear_class.failure_cost).total(services, failures)
+    availability = _availability(downtime_s, watched_s)
+    so_far = MaintenanceTotals(cost, services, failures, downtime_s, availability)
     untimed = sum(not job.is_timed for job in jobs)
-    rival = _fixed_age(policy.model_dump_json()) if policy and watched_s else None
-    if rival is None:
+    baseline = _best_fixed_age(policy.model_dump_json()) if policy and watched_s else None
+    if baseline is None:
         return ClassPayoff(name, watched_s, untimed, so_far, None, None)
 
-    running_s = watched_s * duty
-    lives, rate = running_s / rival.prediction.mean_life, rival.prediction.cost_rate
-    failed = lives * rival.prediction.failure_probability.value
+    running_s = watched_s * duty_cycle
+    lives, rate = running_s / baseline.prediction.mean_life, baseline.prediction.cost_rate
+    failed = lives * baseline.prediction.failure_probability.value
     usual_s = [job.length_s for job in jobs] or [site.asset(p.asset).job_length_s for p in parts]
     stopped_s = sum(
-        count * fmean([job.length_s for job in jobs if job.failed == kind] or usual_s)
-        for kind, count in ((True, failed), (False, lives - failed))
+        count * fmean([job.length_s for job in jobs if job.failed == is_failure] or usual_s)
+        for is_failure, count in ((True, failed), (False, lives - failed))
     )
-    estimate = Estimate(
+    estimate = EstimatedTotals(
         *(rate.value * running_s, lives - failed, failed, stopped_s),
         *(_availability(stopped_s, watched_s), rate.low * running_s, rate.high * running_s),
     )
-    return ClassPayoff(name, watched_s, untimed, so_far, estimate, rival.age)
+    return ClassPayoff(name, watched_s, untimed, so_far, estimate, baseline.age)
 
 
 @lru_cache(maxsize=256)
-def _fixed_age(policy_json: str) -> FixedAge | None:
+def _best_fixed_age(policy_json: str) -> FixedAge | None:
     return best_fixed_age(Policy.model_validate_json(policy_json))
 
 
-def _total(outcomes: list[Outcome], downtime_s: float, watched_s: float) -> Outcome:
-    return Outcome(
-        sum(each.cost for each in outcomes),
-        sum(each.services for each in outcomes),
-        sum(each.failures for each in outcomes),
+def _total(
+    totals: Sequence[MaintenanceTotals], downtime_s: float, watched_s: float
+) -> MaintenanceTotals:
+    return MaintenanceTotals(
+        sum(each.cost for each in totals),
+        sum(each.services for each in totals),
+        sum(each.failures for each in totals),
         downtime_s,
         _availability(downtime_s, watched_s),
     )

@@ -1,6 +1,7 @@
 """The dashboard and the HTTP API.
 
-A request passes the `guard`, and becomes a `Call` once it is known who makes it. `api` answers in
-JSON and makes every change. `pages` only render what the API's functions return, and their forms
-post to the API, so the two cannot differ. `server` runs it all beside the daemon.
+    server -> guard (host, origin, size) -> context (who is asking) -> api/ or pages
+
+`api` answers in JSON and makes every change. `pages` only renders what the API's functions return,
+and its forms post to the API, so the two always agree.
 """

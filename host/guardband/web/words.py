@@ -1,21 +1,18 @@
-"""Numbers, times and states as a maintainer reads them. These are the templates' filters."""
+"""The templates' labels and filters. A number never wraps away from its unit."""
 
 import math
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
+from guardband.domain import words
 from guardband.domain.durations import DAY_S, YEAR_S
+from guardband.domain.reading import Verdict
 from guardband.domain.tolerance import Tolerance
 
-STATES = {
-    "main": "Main limit",
-    "silent": "Silent",
-    "fault": "Sensor fault",
-    "preventive": "Service due",
-    "waiting": "No data yet",
-    "ok": "OK",
-}
+STATES = {verdict.value: verdict.label for verdict in Verdict}
+STATES |= {"silent": "Silent", "waiting": "No data yet"}
 RECORDS = {"service": "Planned service", "failure": "Failure", "false_alarm": "False alarm"}
 EVENTS = {
     "raised": "Raised",
@@ -23,42 +20,49 @@ EVENTS = {
     "cleared": "Cleared",
     "returned": "Came back",
     "flapping": "Began to come and go",
-    "steady": "Now stands steadily",
+    "steady": "Became steady",
     "acknowledged": "Acknowledged",
     "shelved": "Shelved",
-    "unshelved": "Back from the shelf",
+    "unshelved": "Unshelved",
     "closed": "Closed",
 }
 MODES = {"auto": "Moves by itself", "approve": "Moves when approved", "manual": "Set by hand only"}
 
-_SPACE = "\N{NO-BREAK SPACE}"
-_UNITS = ((YEAR_S, "year"), (DAY_S, "day"), (3600, "hour"), (60, "minute"))
+_TIME_UNITS = ((YEAR_S, "year"), (DAY_S, "day"), (3600, "hour"), (60, "minute"))
+
+
+def _keep_together(text: str, unit: str) -> str:
+    return text.replace(f" {unit}", f"\N{NO-BREAK SPACE}{unit}") if unit else text
 
 
 def number(value: float | None, unit: str = "", digits: int = 3) -> str:
-    """At least that many significant digits, and no exponent in everyday sizes."""
     if value is None or not math.isfinite(value):
         return "\N{EN DASH}"
-    if 1e-4 <= abs(value) < 1e12:
-        figure = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
-        figure = figure.rstrip("0").removesuffix(".") if "." in figure else figure
-    else:
-        figure = f"{value + 0.0:.{digits}g}"
-    return f"{figure}{_SPACE}{unit}" if unit else figure
+    return _keep_together(words.quantity(value, unit, digits), unit)
+
+
+def percent(share: float | None) -> str:
+    if share is None or not math.isfinite(share):
+        return number(None)
+    return _keep_together(words.percent(share, 4 if share > 0.9 else 2), "%")
+
+
+def counted(count: float, one: str, many: str = "") -> str:
+    return words.counted(count, one, many).replace(" ", "\N{NO-BREAK SPACE}", 1)
 
 
 def reading(value: float | None, unit: str = "", tolerance: Tolerance | None = None) -> str:
-    if value is None or not tolerance:
+    if value is None or tolerance is None:
         return number(value, unit)
-    return tolerance.describe_value(value, unit)
+    return _keep_together(tolerance.describe_value(value, unit), unit)
 
 
 def limit(tolerance: Tolerance, unit: str = "") -> str:
-    return tolerance.describe_limit(unit) or "the main limit"
+    return _keep_together(tolerance.describe_limit(unit), unit) or "the main limit"
 
 
 def main_limit(tolerance: Tolerance | None, unit: str = "") -> str:
-    return tolerance.describe_main_limit(unit) if tolerance else ""
+    return _keep_together(tolerance.describe_main_limit(unit), unit) if tolerance else ""
 
 
 def filtering(tolerance: Tolerance) -> str:
@@ -66,21 +70,13 @@ def filtering(tolerance: Tolerance) -> str:
 
 
 def rough(estimate: float) -> float:
-    """No more digits than an estimate deserves."""
+    """Rounded to three significant digits, because an estimate has no more precision."""
     return float(f"{estimate:.3g}")
 
 
 def sentence(text: str) -> str:
-    """With a capital, unless it begins with a name such as pH."""
+    """With a capital first letter, unless the text starts with a name such as pH."""
     return text if text[1:2].isupper() else text[:1].upper() + text[1:]
-
-
-def percent(share: float | None) -> str:
-    if share is None:
-        return number(None)
-    if 0 < share < 0.0001:
-        return f"under 0.01{_SPACE}%"
-    return number(100 * share, "%", 4 if share > 0.9 else 2)
 
 
 def odds(chance: float) -> str:
@@ -89,13 +85,8 @@ def odds(chance: float) -> str:
     return percent(chance) if chance > 0.1 else f"1 in {float(f'{1 / chance:.2g}'):,.0f}"
 
 
-def counted(count: float, one: str, many: str = "") -> str:
-    figure = number(count)
-    return f"{figure}{_SPACE}{one if figure == '1' else many or one + 's'}"
-
-
 def duration(seconds: float) -> str:
-    for size, name in _UNITS:
+    for size, name in _TIME_UNITS:
         if seconds >= 2 * size or seconds == size:
             return counted(round(seconds / size, 1 if seconds < 10 * size else 0), name)
     return counted(round(seconds), "second")
@@ -105,14 +96,18 @@ def ago(at_ms: int, now_ms: int) -> str:
     seconds = (now_ms - at_ms) / 1000
     if abs(seconds) < 60:
         return "just now"
-    rough = duration(60 if abs(seconds) < 120 else abs(seconds))
-    return f"{rough} ago" if seconds > 0 else f"in {rough}"
+    text = duration(60 if abs(seconds) < 120 else abs(seconds))
+    return f"{text} ago" if seconds > 0 else f"in {text}"
 
 
-def local(at_ms: int, zone: ZoneInfo) -> datetime:
+def local_time(at_ms: int, zone: ZoneInfo) -> datetime:
     return (datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=at_ms)).astimezone(zone)
 
 
 def segment(name: str) -> str:
-    """A name as one part of a path."""
+    """A name, quoted as one segment of a URL's path."""
     return quote(name, safe="")
+
+
+FILTERS: list[Callable] = [number, percent, counted, rough, odds, duration, sentence, segment]
+FILTERS += [reading, limit, main_limit, filtering]

@@ -10,14 +10,13 @@ import pytest
 
 from guardband.history.dataset import HistoryDataset
 from guardband.history.units import read_history
-from guardband.integrations.export import export
-from guardband.integrations.export.cells import text
+from guardband.integrations.export import export, text_cell
 from guardband.records import work_log
 from guardband.records.work_log import Details
 from guardband.store import Store, nodes, pages, readings
 from tests.support import plant as wearing
 from tests.support.brokers import Client
-from tests.support.dashboard import Plant, pump_site, serving
+from tests.support.dashboard import PumpPlant, pump_site, serving
 from tests.support.messages import EPOCH_MS, acked, report, stored
 from tests.support.needs import free_port
 from tests.support.serving import Served
@@ -41,7 +40,7 @@ def column(rows, name):
 
 def test_each_log_comes_whole_across_pages(tmp_path, store, monkeypatch):
     monkeypatch.setattr(pages, "PAGE_ROWS", 2)
-    plant = Plant(pump_site(tmp_path), store).start()
+    plant = PumpPlant(pump_site(tmp_path), store).start()
     for value, verdict in ((5.5, "preventive"), (7.5, "main")):
         plant.report(value=value, vibration=verdict, heat=verdict, inlet=verdict)
     plant.look()
@@ -83,7 +82,7 @@ def test_each_log_comes_whole_across_pages(tmp_path, store, monkeypatch):
     ],
 )
 def test_text_stays_text(written, cell):
-    assert text(written) == cell
+    assert text_cell(written) == cell
 
 
 def test_readings_read_back_through_import(cli, site_file, tmp_path):
@@ -93,7 +92,7 @@ def test_readings_read_back_through_import(cli, site_file, tmp_path):
     site = site_file(site={"time_zone": "Europe/Berlin"}, nodes=plan)
     random = np.random.default_rng(0)
     with Store.open(site.database_url) as store:
-        Plant(site, store)
+        PumpPlant(site, store)
         with store.write() as connection:
             rows = [
                 (id_, 1_698_530_000_123 + 600_001 * at, float(random.normal() * 10.0 ** (at - 20)))

@@ -10,10 +10,9 @@ from jinja2 import StrictUndefined, Template
 
 from guardband.config import build_site
 from guardband.daemon.runner import Daemon
-from guardband.integrations.home_assistant import messages
-from guardband.integrations.home_assistant.task import HomeAssistant
+from guardband.integrations.home_assistant import HomeAssistant, discovery_messages
 from tests.support.brokers import BROKERS, Client, Mosquitto, broker_table
-from tests.support.dashboard import Plant, pump_site
+from tests.support.dashboard import PumpPlant, pump_site
 from tests.support.messages import report
 from tests.support.waiting import until
 
@@ -21,10 +20,10 @@ FILTERS = ("homeassistant/device/+/config", "guardband/host.state/+")
 VERDICT = "sensor.pump_vibration_verdict"
 
 
-def shown(client):
+def entity_states(client):
     """Each entity's state, by Home Assistant's rules, from what the client has received.
 
-    An entity hears only the states after its discovery, and leaving it out does not remove it.
+    An entity receives only the states after its discovery, and leaving it out does not remove it.
     """
     entities, states = {}, {}
     for topic, payload, _ in list(client.received):
@@ -58,9 +57,9 @@ def state_of(entity, document):
 
 @contextmanager
 def running(site, refresh_s=0.1):
-    plant, companion = Plant(site), HomeAssistant()
-    companion.period_s, companion.settle_s, companion.refresh_s = 0.02, 0.05, refresh_s
-    with Daemon(site, tasks=[companion], clock=lambda: plant.now_ms) as plant.daemon:
+    plant, task = PumpPlant(site), HomeAssistant()
+    task.period_s, task.settle_s, task.refresh_s = 0.02, 0.05, refresh_s
+    with Daemon(site, tasks=[task], clock=lambda: plant.now_ms) as plant.daemon:
         plant.use(plant.daemon.store)
         yield plant.start()
 
@@ -75,8 +74,10 @@ def test_a_node_is_a_device_that_is_never_a_stale_ok(tmp_path, broker):
     site = pump_site(tmp_path, broker=broker, home_assistant={})
     with running(site) as plant, Client(broker["port"], *FILTERS) as client:
         plant.report(value=5.5, vibration="preventive")
-        until(lambda: shown(client).get(VERDICT) == "preventive")
-        assert {k: v for k, v in shown(client).items() if re.search("pump_(vib|conn)", k)} == {
+        until(lambda: entity_states(client).get(VERDICT) == "preventive")
+        assert {
+            k: v for k, v in entity_states(client).items() if re.search("pump_(vib|conn)", k)
+        } == {
             "binary_sensor.pump_connected": "True",
             "sensor.pump_vibration": "5.5",
             VERDICT: "preventive",
@@ -84,53 +85,53 @@ def test_a_node_is_a_device_that_is_never_a_stale_ok(tmp_path, broker):
             "sensor.pump_vibration_main_limit": "7.0",
         }
         plant.wait(600)
-        until(lambda: set(shown(client).values()) == {"unavailable", "False"})
+        until(lambda: set(entity_states(client).values()) == {"unavailable", "False"})
         plant.report(vibration="ok")
-        until(lambda: shown(client)[VERDICT] == "ok")
+        until(lambda: entity_states(client)[VERDICT] == "ok")
 
 
 def test_its_birth_message_brings_discovery_and_then_state(tmp_path, broker):
     site = pump_site(tmp_path, broker=broker, home_assistant={})
     with running(site, refresh_s=3600), Client(broker["port"], *FILTERS) as client:
         client.publish("homeassistant/status", b"online")
-        until(lambda: shown(client).get(VERDICT) == "ok")
+        until(lambda: entity_states(client).get(VERDICT) == "ok")
         client.publish("homeassistant/status", b"offline")
         client.received.clear()  # it restarts, and has only what is sent from now on
         client.publish("homeassistant/status", b"online")
-        until(lambda: shown(client).get(VERDICT) == "ok")
+        until(lambda: entity_states(client).get(VERDICT) == "ok")
 
 
 def test_a_report_is_passed_on_without_waiting_for_the_next_round(tmp_path, broker):
     site = pump_site(tmp_path, broker=broker, home_assistant={})
     with running(site, refresh_s=3600), Client(broker["port"], *FILTERS) as client:
         client.publish("homeassistant/status", b"online")
-        until(lambda: shown(client).get(VERDICT) == "ok")
+        until(lambda: entity_states(client).get(VERDICT) == "ok")
         for seq in (5, 6):
             client.publish(*report(seq))
-            until(lambda seq=seq: shown(client)["sensor.pump_vibration"] == f"{seq}.0")
+            until(lambda seq=seq: entity_states(client)["sensor.pump_vibration"] == f"{seq}.0")
 
 
-def test_stopping_is_told_and_no_state_is_left_on_the_broker(tmp_path):
+def test_stopping_makes_all_unavailable_and_leaves_no_retained_state(tmp_path):
     with Mosquitto(tmp_path) as broker, Client(broker.port, *FILTERS) as client:
         with running(pump_site(tmp_path, broker=broker.table, home_assistant={})):
-            until(lambda: shown(client).get(VERDICT) == "ok")
-        until(lambda: set(shown(client).values()) == {"unavailable"})
+            until(lambda: entity_states(client).get(VERDICT) == "ok")
+        until(lambda: set(entity_states(client).values()) == {"unavailable"})
         with Client(broker.port, *FILTERS, "end") as late:
             late.publish("end", b"{}")
             late.wait_for("end")
             assert [each.topic.split("/")[-1] for each in late.received] == ["config"] * 2 + ["end"]
 
 
-def test_a_broker_that_has_forgotten_is_told_again(tmp_path):
+def test_discovery_is_repeated_after_the_broker_restarts(tmp_path):
     with (
         Mosquitto(tmp_path) as broker,
         running(pump_site(tmp_path, broker=broker.table, home_assistant={})),
     ):
         with Client(broker.port, *FILTERS) as client:
-            until(lambda: shown(client).get(VERDICT) == "ok")
+            until(lambda: entity_states(client).get(VERDICT) == "ok")
         broker.kill()
         with Client(broker.start().port, *FILTERS) as client:
-            until(lambda: shown(client).get(VERDICT) == "ok")
+            until(lambda: entity_states(client).get(VERDICT) == "ok")
 
 
 def test_what_left_the_site_while_the_daemon_was_away_is_removed(tmp_path):
@@ -139,26 +140,26 @@ def test_what_left_the_site_while_the_daemon_was_away_is_removed(tmp_path):
     with Mosquitto(tmp_path) as broker, Client(broker.port, *FILTERS) as client:
         tables = {"broker": broker.table, "home_assistant": {}}
         with running(pump_site(tmp_path, **tables)):
-            until(lambda: len(shown(client)) == 18)
+            until(lambda: len(entity_states(client)) == 18)
         with running(pump_site(tmp_path, **tables, **smaller)) as plant:
-            until(lambda: set(shown(client)) == left)
+            until(lambda: set(entity_states(client)) == left)
             plant.daemon.site = pump_site(tmp_path, broker=broker.table, **smaller)
-            until(lambda: shown(client) == {})
+            until(lambda: entity_states(client) == {})
 
 
 def entities_of(names, root="guardband"):
     nodes = {node: {"channels": {name: {} for name in names}} for node in ("a-b", "a_b", "A-b")}
-    site = build_site({"nodes": nodes, "broker": {"topic_root": root}})
+    site = build_site({"nodes": nodes, "broker": {"topic_root": root}, "home_assistant": {}})
     found = []
     for node in nodes:
-        topic, payload, retain = messages.discovery(site, "homeassistant", node, [])[-1]
+        topic, payload, retain = discovery_messages(site, node, [])[-1]
         assert retain and re.fullmatch(r"homeassistant/device/[a-zA-Z0-9_-]+/config", topic)
         found += json.loads(payload)["components"].values()
     return found
 
 
 @given(st.sets(st.text("aA _-/+#{}'\"é温", min_size=1, max_size=4), min_size=1, max_size=5))
-def test_ids_are_distinct_and_lawful_whatever_the_names(names):
+def test_ids_are_distinct_and_valid_whatever_the_names(names):
     entities = entities_of(names) + entities_of(names, root="other/site")
     assert len({entity["unique_id"] for entity in entities}) == 6 * (1 + 2 * len(names))
     for entity in entities:

@@ -5,22 +5,22 @@ from guardband.learning import Goal, Life, learn
 from guardband.learning.fixed_age import best_fixed_age
 from guardband.records import work_log
 from guardband.views.payoff import payoff
-from tests.support.dashboard import Plant, pump_site
+from tests.support.dashboard import PumpPlant, pump_site
 
 HOUR_S = 3600
 
 
 def test_jobs_are_counted_once_and_priced(tmp_path, store):
-    plant = Plant(pump_site(tmp_path), store).start()
+    plant = PumpPlant(pump_site(tmp_path), store).start()
 
     def record(after_h, target, kind, duration_s=None):
         plant.wait(after_h * HOUR_S)
-        told = work_log.Details(kind, duration_s=duration_s)
-        work_log.record(plant.site, store, target, told, "Ana", plant.now_ms)
+        details = work_log.Details(kind, duration_s=duration_s)
+        work_log.record(plant.site, store, target, details, "Ana", plant.now_ms)
 
     record(30, "pump", "service")  # three channels, one part; the usual 2 h
     record(30, "fan", "failure", 4 * HOUR_S)
-    record(0.001, "fan", "service")  # the same job, told twice
+    record(0.001, "fan", "service")  # the same job, recorded twice
     record(20, "fan", "false_alarm")
     plant.wait(20 * HOUR_S)
     plant.report("pump")
@@ -47,11 +47,11 @@ def test_the_fixed_interval_estimate_holds_on_lives_that_it_never_saw():
         Life(str(unit), np.arange(1.0, age + 1), seen[unit, :age], "failed")
         for unit, age in enumerate(ages_at_failure(seen))
     ]
-    rival = best_fixed_age(learn(lives, Goal(1, 10, nominal=0, high_main=1)))
+    baseline = best_fixed_age(learn(lives, Goal(1, 10, nominal=0, high_main=1)))
     fresh = ages_at_failure(worn(20_000))
 
     def true_rate(age):
         return (1 + 9 * np.mean(fresh <= age)) / np.minimum(fresh, age).mean()
 
-    assert rival.prediction.cost_rate.value == pytest.approx(true_rate(rival.age), rel=0.15)
-    assert true_rate(rival.age) < 1.1 * min(map(true_rate, range(20, 150)))
+    assert baseline.prediction.cost_rate.value == pytest.approx(true_rate(baseline.age), rel=0.15)
+    assert true_rate(baseline.age) < 1.1 * min(map(true_rate, range(20, 150)))

@@ -1,10 +1,11 @@
+from guardband.domain.tolerance import Tolerance
 from guardband.tuning.views import Period
 from guardband.views.trends import limit_lines
 
 
 def period(since_ms, **more):
     high = {"main": 7, "preventive": more.pop("limit", 5), **more.pop("high", {})}
-    return Period(since_ms, 1, 1, {"nominal": 1, "high": high, **more})
+    return Period(since_ms, 1, 1, Tolerance(nominal=1, high=high, **more))
 
 
 def preventive(periods, renewals_ms=(0,), since_ms=0, until_ms=30_000):
@@ -29,4 +30,5 @@ def test_a_limit_that_tightens_with_age_starts_again_at_each_service():
 
 
 def test_a_limit_on_an_index_is_not_drawn_on_the_readings_scale():
-    assert preventive([period(0, index={"inputs": ["heat"]})]) is None
+    index = {"inputs": ["heat"], "weights": [1], "levels": [[0]]}
+    assert preventive([period(0, index=index)]) is None

@@ -11,7 +11,7 @@ def plant(tmp_path):
 
 @pytest.fixture(scope="module")
 def alarmed(tmp_path_factory):
-    """For tests that change nothing: alarm 1 is open, and record 1 stands."""
+    """For tests that change nothing: alarm 1 is open, and record 1 exists."""
     with serving(pump_site(tmp_path_factory.mktemp("site"))) as served:
         served.start().report("fan", events=["service"])
         served.report(value=5.5, vibration="preventive")

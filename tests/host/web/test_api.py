@@ -36,7 +36,7 @@ def everything(plant):
         return {table.name: connection.execute(sa.select(table)).all() for table in tables}
 
 
-def test_a_shift_through_the_api(tmp_path, database_url):
+def test_from_an_alarm_to_a_withdrawn_record(tmp_path, database_url):
     with serving(pump_site(tmp_path, database_url)) as plant:
         plant.start().wait(5)
         verdict = {"at_ms": 6000, "channel": "heat", "verdict": "main", "value": 7.5, "version": 1}

@@ -8,6 +8,8 @@ from tests.support.dashboard import pump_site, serving
 
 MARKUP = """<a href="/x">%{y}</a><img src=x>/'&amp;"""
 
+pytestmark = pytest.mark.xdist_group("browser")
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -15,7 +17,7 @@ def browser():
         yield launched
 
 
-def test_news_arrives_live_and_leaves_a_half_filled_form_alone(browser, tmp_path):
+def test_live_updates_leave_a_half_filled_form_alone(browser, tmp_path):
     with serving(pump_site(tmp_path)) as plant, visiting(browser, plant.url) as page:
         page.goto("/")
         expect(page.get_by_text("guardband node flash pump")).to_be_visible()
@@ -31,9 +33,9 @@ def test_news_arrives_live_and_leaves_a_half_filled_form_alone(browser, tmp_path
         page.keyboard.type("in stock\n")
         give_name(page, "Ana")
         expect(page.locator("#shelved")).to_contain_text("shelved by Ana")
-        story = plant.web.get("/api/v1/alarms/1").json()
-        assert story["events"][-1]["note"] == "No belt in stock"
-        assert story["alarm"]["shelved_until_ms"] == plant.now_ms + 86_400_000
+        detail = plant.web.get("/api/v1/alarms/1").json()
+        assert detail["events"][-1]["note"] == "No belt in stock"
+        assert detail["alarm"]["shelved_until_ms"] == plant.now_ms + 86_400_000
 
         plant.daemon.stop()
         expect(page.get_by_text("Not live")).to_be_visible()

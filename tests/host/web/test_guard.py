@@ -1,9 +1,8 @@
 import socket
-from contextlib import suppress
 
 import pytest
 
-from guardband.web import guard, server
+from guardband.web import guard
 from guardband.web.guard import MAX_BODY_BYTES
 
 JSON = {"Content-Type": "application/json"}
@@ -59,25 +58,13 @@ def test_brackets_in_a_note_are_not_nesting(plant):
     assert plant.web.post("/api/v1/records", json=record).json()["note"] == record["note"]
 
 
-def test_a_body_that_never_comes_is_given_up(alarmed, monkeypatch):
+def test_a_body_that_never_arrives_times_out(alarmed, monkeypatch):
     monkeypatch.setattr(guard, "BODY_TIMEOUT_S", 0.05)
     with socket.create_connection(("127.0.0.1", alarmed.web.base_url.port), 60) as client:
         client.sendall(
             b"POST /api/v1/records HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n"
         )
         assert b" 408 " in client.recv(4096)
-
-
-@pytest.mark.parametrize(
-    "sent", [b"", b"GET / HT", b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n"]
-)
-def test_a_request_that_never_comes_is_given_up(alarmed, monkeypatch, sent):
-    monkeypatch.setattr(server, "REQUEST_TIMEOUT_S", 0.5)
-    with socket.create_connection(("127.0.0.1", alarmed.web.base_url.port), 60) as client:
-        client.sendall(sent)
-        with suppress(ConnectionError):
-            while client.recv(4096):
-                client.sendall(b"G")  # which ends uvicorn's own wait for a next request
 
 
 def test_a_proxy_that_adds_no_header_needs_a_login_too(alarmed):

@@ -1,4 +1,4 @@
-"""Alarms, and the log by which other programs follow them."""
+"""Routes for alarms, and the feed of alarm events that other programs can follow."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -12,27 +12,27 @@ from guardband.config.values import suggest
 from guardband.errors import UserError
 from guardband.store import alarms
 from guardband.store.alarms import Alarm, Event
-from guardband.web.api.bodies import Filter, Page, Reasoned
-from guardband.web.calls import Call
+from guardband.web.api.models import PREFIX, PagedQuery, QueryModel, ReasonBody, RowCount
+from guardband.web.context import Context
 
-router = APIRouter(tags=["Alarms"])
-
-
-class AlarmFilter(Page):
-    node: str | None = Field(default=None, description="Only this node's.")
-    closed: bool = Field(False, description="The closed ones, newest first, in place of the open.")
+router = APIRouter(prefix=PREFIX, tags=["Alarms"])
 
 
-class EventFilter(Filter):
-    after: int = Field(0, ge=0, description="The `last_id` of the answer before.")
-    limit: int = Field(500, ge=1, le=5000)
+class AlarmQuery(PagedQuery):
+    node: str | None = Field(default=None, description="Only this node's alarms.")
+    closed: bool = Field(False, description="List the closed alarms instead, newest first.")
 
 
-class Chosen(Reasoned):
+class EventQuery(QueryModel):
+    after: int = Field(0, ge=0, description="The `last_id` of the previous response.")
+    limit: RowCount = 500
+
+
+class AlarmIdsBody(ReasonBody):
     ids: list[int] = Field(min_length=1, max_length=5000, description="All are changed, or none.")
 
 
-class Shelving(Chosen):
+class ShelveBody(AlarmIdsBody):
     duration_s: float = Field(description="At most 30 days.")
 
 
@@ -43,82 +43,82 @@ class AlarmList:
 
 
 @dataclass(frozen=True)
-class AlarmStory:
+class AlarmDetail:
     alarm: AlarmView
     events: list[Event]
 
 
 @dataclass(frozen=True)
-class AlarmEvent(Event):
+class EventWithAlarm(Event):
     alarm: AlarmView  # as it is now
 
 
 @dataclass(frozen=True)
-class AlarmEvents:
-    events: list[AlarmEvent]
+class AlarmFeed:
+    events: list[EventWithAlarm]
     last_id: int
 
 
 @router.get("/alarms")
-def list_alarms(call: Call, wanted: Annotated[AlarmFilter, Query()]) -> AlarmList:
+def list_alarms(ctx: Context, query: Annotated[AlarmQuery, Query()]) -> AlarmList:
     """The open alarms, the most urgent first."""
-    node = wanted.node
-    if node is not None and node not in call.site.nodes:
-        hint = suggest(node, call.site.nodes)
+    node = query.node
+    if node is not None and node not in ctx.site.nodes:
+        hint = suggest(node, ctx.site.nodes)
         raise UserError(f'the site has no node "{node}"; {hint}', field="node")
     nodes = None if node is None else [node]
-    if not wanted.closed:
-        found = views.open_alarms(call.site, call.store, nodes)
-        return AlarmList(found[wanted.part], len(found))
-    with call.store.read() as connection:
-        closed, total = alarms.closed(connection, nodes, wanted.part)
-    return AlarmList([views.describe(call.site, alarm) for alarm in closed], total)
+    if not query.closed:
+        found = views.open_alarms(ctx.site, ctx.store, nodes)
+        return AlarmList(found[query.page], len(found))
+    with ctx.store.read() as connection:
+        closed, total = alarms.closed(connection, nodes, query.page)
+    return AlarmList([views.describe(ctx.site, alarm) for alarm in closed], total)
 
 
 @router.get("/alarms/{id}")
-def get_alarm(call: Call, id: int) -> AlarmStory:
-    """One alarm, and all that has happened to it."""
-    alarm = views.one_alarm(call.site, call.store, id)
-    with call.store.read() as connection:
-        return AlarmStory(alarm, alarms.events_of(connection, id))
+def get_alarm(ctx: Context, id: int) -> AlarmDetail:
+    """One alarm, with all its events."""
+    alarm = views.one_alarm(ctx.site, ctx.store, id)
+    with ctx.store.read() as connection:
+        return AlarmDetail(alarm, alarms.events_of(connection, id))
 
 
 @router.get("/alarm-events")
-def follow_alarms(call: Call, wanted: Annotated[EventFilter, Query()]) -> AlarmEvents:
-    """What has happened to alarms, in order. Asking on from `last_id` misses nothing."""
-    with call.store.read() as connection:
-        events = alarms.events(connection, wanted.after, wanted.limit)
+def follow_alarms(ctx: Context, query: Annotated[EventQuery, Query()]) -> AlarmFeed:
+    """Alarm events, in order. A client that continues from `last_id` misses none."""
+    with ctx.store.read() as connection:
+        events = alarms.events(connection, query.after, query.limit)
         found = alarms.with_ids(connection, {event.alarm_id for event in events})
-    told = [
-        AlarmEvent(**vars(event), alarm=views.describe(call.site, found[event.alarm_id]))
+    feed = [
+        EventWithAlarm(**vars(event), alarm=views.describe(ctx.site, found[event.alarm_id]))
         for event in events
     ]
-    return AlarmEvents(told, events[-1].id if events else wanted.after)
+    return AlarmFeed(feed, events[-1].id if events else query.after)
 
 
 @router.post("/alarms/acknowledge")
-def acknowledge_alarms(call: Call, body: Chosen) -> AlarmList:
-    """Say that somebody has seen them."""
-    return _listed(call, actions.acknowledge(call.store, body.ids, body.by(call)))
+def acknowledge_alarms(ctx: Context, body: AlarmIdsBody) -> AlarmList:
+    """Record that somebody has seen these alarms."""
+    return _alarm_list(ctx, actions.acknowledge(ctx.store, body.ids, body.by(ctx)))
 
 
 @router.post("/alarms/shelve")
-def shelve_alarms(call: Call, body: Shelving) -> AlarmList:
-    """Put them aside. They come back when the time is over, or if they get worse."""
-    return _listed(call, actions.shelve(call.store, body.ids, body.by(call), body.duration_s))
+def shelve_alarms(ctx: Context, body: ShelveBody) -> AlarmList:
+    """Take these alarms off the work list until the time is over, or until they get worse."""
+    return _alarm_list(ctx, actions.shelve(ctx.store, body.ids, body.by(ctx), body.duration_s))
 
 
 @router.post("/alarms/unshelve")
-def unshelve_alarms(call: Call, body: Chosen) -> AlarmList:
-    """Put them back on the work list."""
-    return _listed(call, actions.unshelve(call.store, body.ids, body.by(call)))
+def unshelve_alarms(ctx: Context, body: AlarmIdsBody) -> AlarmList:
+    """Put these alarms back on the work list."""
+    return _alarm_list(ctx, actions.unshelve(ctx.store, body.ids, body.by(ctx)))
 
 
 @router.post("/alarms/close")
-def close_alarms(call: Call, body: Chosen) -> AlarmList:
-    """Close them without a repair. A condition that goes on raises a new alarm."""
-    return _listed(call, actions.close(call.store, body.ids, body.by(call)))
+def close_alarms(ctx: Context, body: AlarmIdsBody) -> AlarmList:
+    """Close these alarms without a repair. A condition that continues raises a new alarm."""
+    return _alarm_list(ctx, actions.close(ctx.store, body.ids, body.by(ctx)))
 
 
-def _listed(call: Call, changed: list[Alarm]) -> AlarmList:
-    return AlarmList([views.describe(call.site, alarm) for alarm in changed], len(changed))
+def _alarm_list(ctx: Context, changed: list[Alarm]) -> AlarmList:
+    return AlarmList([views.describe(ctx.site, alarm) for alarm in changed], len(changed))

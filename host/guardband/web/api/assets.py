@@ -1,7 +1,8 @@
-"""Machines: their state, trends, remaining lives and likely faults."""
+"""Routes for machines: their state, trends, remaining lives and likely faults."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated
 
 from fastapi import APIRouter, Query
 from pydantic import Field
@@ -10,31 +11,31 @@ from guardband.alarms.views import AlarmView, open_alarms
 from guardband.errors import UserError
 from guardband.records import advisor
 from guardband.records.advisor import Advice
-from guardband.status import NodeStatus
+from guardband.status import NodeStatus, site_status
 from guardband.tuning import views
-from guardband.views import assets, trends
-from guardband.views.assets import AssetOverview, AssetStatus
-from guardband.views.trends import Trend
-from guardband.web.api.bodies import Filter, Name, Page, TimeMs
-from guardband.web.calls import Call
+from guardband.views import overview
+from guardband.views.overview import AssetOverview, AssetState, AssetStatus, TimeToFailure
+from guardband.views.trends import Trend, channel_trend
+from guardband.web.api.models import PREFIX, Name, PagedQuery, QueryModel, TimeMs
+from guardband.web.context import Context
 
-router = APIRouter(tags=["Machines"])
+router = APIRouter(prefix=PREFIX, tags=["Machines"])
 
 
-class FleetFilter(Page):
+class AssetQuery(PagedQuery):
     search: Name = Field("", description="A part of the name or the title.")
-    state: Literal["main", "silent", "fault", "preventive", "waiting", "ok"] | None = None
+    state: AssetState | None = None
 
 
-class Span(Filter):
+class TrendQuery(QueryModel):
     since_ms: TimeMs | None = Field(None, description="By default, the first reading.")
     until_ms: TimeMs | None = Field(None, description="By default, now.")
-    buckets: int = Field(1000, ge=1, le=20_000, description="Each keeps its two extremes.")
+    buckets: int = Field(1000, ge=1, le=20_000, description="Each keeps its minimum and maximum.")
 
 
-class Symptoms(Filter):
+class AdviceQuery(QueryModel):
     seen: list[Name] = Field([], description="The machine's open alarms count as well.")
-    absent: list[Name] = Field([], description="Checked, and not there.")
+    absent: list[Name] = Field([], description="Symptoms that were checked and not found.")
 
 
 @dataclass(frozen=True)
@@ -44,66 +45,53 @@ class AssetDetail:
     alarms: list[AlarmView]
 
 
-@dataclass(frozen=True)
-class Remaining:
-    """Running time until failure if nobody intervenes, with its 90 % band. Null if unknown."""
-
-    low_s: float | None
-    median_s: float | None
-    high_s: float | None
-
-
 @router.get("/assets")
-def list_assets(call: Call, wanted: Annotated[FleetFilter, Query()]) -> AssetOverview:
+def list_assets(ctx: Context, query: Annotated[AssetQuery, Query()]) -> AssetOverview:
     """Every machine, the worst first."""
-    return assets.fleet(
-        call.site, call.store, call.now_ms, wanted.search, wanted.state, wanted.part
+    return overview.asset_overview(
+        ctx.site, ctx.store, ctx.now_ms, query.search, query.state, query.page
     )
 
 
 @router.get("/assets/{asset:path}")
-def get_asset(call: Call, asset: str) -> AssetDetail:
+def get_asset(ctx: Context, asset: str) -> AssetDetail:
     """One machine, with its nodes and its open alarms."""
-    status, nodes = assets.one_asset(call.site, call.store, call.now_ms, asset)
-    return AssetDetail(status, nodes, _alarms_of(call, asset))
+    nodes = site_status(ctx.site, ctx.store, ctx.now_ms, overview.nodes_of(ctx.site, asset))
+    channels = [each for node in nodes for each in node.channels if each.asset == asset]
+    return AssetDetail(
+        overview.asset_status(ctx.site, asset, channels), nodes, asset_alarms(ctx, asset)
+    )
 
 
 @router.get("/trends/{channel:path}")
-def get_trend(call: Call, channel: str, wanted: Annotated[Span, Query()]) -> Trend:
+def get_trend(ctx: Context, channel: str, query: Annotated[TrendQuery, Query()]) -> Trend:
     """A channel's readings, with the limits in force at each time, its records and its gaps."""
-    until_ms = call.now_ms + 1 if wanted.until_ms is None else wanted.until_ms
-    if wanted.since_ms is not None and wanted.since_ms >= until_ms:
+    until_ms = ctx.now_ms + 1 if query.until_ms is None else query.until_ms
+    if query.since_ms is not None and query.since_ms >= until_ms:
         raise UserError("the period must begin before it ends", field="since_ms")
-    place = assets.place_of(call.site, channel)
-    return trends.channel_trend(
-        call.site, call.store, place, wanted.since_ms, until_ms, wanted.buckets
-    )
+    place = overview.place_of(ctx.site, channel)
+    return channel_trend(ctx.site, ctx.store, place, query.since_ms, until_ms, query.buckets)
 
 
 @router.get("/remaining-life/{channel:path}")
-def get_remaining_life(call: Call, channel: str) -> Remaining:
-    """How long the part that this channel watches has left."""
-    place = assets.place_of(call.site, channel)
-    life = call.remembered(
-        ("remaining", channel),
-        10,
-        lambda: views.remaining(call.site, call.store, place, call.now_ms),
-    )
-    return Remaining(*(life.quantile(chance) if life else None for chance in (0.05, 0.5, 0.95)))
+def get_remaining_life(ctx: Context, channel: str) -> TimeToFailure:
+    """The remaining life of the part that this channel watches."""
+    place = overview.place_of(ctx.site, channel)
+    compute = partial(views.remaining, ctx.site, ctx.store, place, ctx.now_ms)
+    return TimeToFailure.of(ctx.cached(("remaining", channel), 10, compute))
 
 
 @router.get("/advice/{asset:path}")
-def get_advice(call: Call, asset: str, wanted: Annotated[Symptoms, Query()]) -> Advice:
+def get_advice(ctx: Context, asset: str, query: Annotated[AdviceQuery, Query()]) -> Advice:
     """The likely cause and the next check, from past repairs with the same symptoms."""
-    seen = [*advisor.symptoms_of(_alarms_of(call, asset)), *wanted.seen]
-    return casebook(call).advise(asset, seen, wanted.absent)
+    seen = [*advisor.symptoms_of(asset_alarms(ctx, asset)), *query.seen]
+    return casebook(ctx).advise(asset, seen, query.absent)
 
 
-def casebook(call: Call) -> advisor.Casebook:
-    return call.remembered("casebook", 60, lambda: advisor.Casebook(call.site, call.store))
+def casebook(ctx: Context) -> advisor.Casebook:
+    return ctx.cached("casebook", 60, lambda: advisor.Casebook(ctx.site, ctx.store))
 
 
-def _alarms_of(call: Call, asset: str) -> list[AlarmView]:
-    nodes = {place.node for place in assets.places_of(call.site, asset)}
-    found = open_alarms(call.site, call.store, nodes)
+def asset_alarms(ctx: Context, asset: str) -> list[AlarmView]:
+    found = open_alarms(ctx.site, ctx.store, overview.nodes_of(ctx.site, asset))
     return [alarm for alarm in found if alarm.asset == asset or alarm.channel is None]

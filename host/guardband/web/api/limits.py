@@ -1,4 +1,4 @@
-"""Why each class's limit is where it is, and changing it."""
+"""Routes that explain each class's limit, and change it."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from pydantic import Field
 
-from guardband.config.values import suggest
 from guardband.domain.tolerance import Tolerance
 from guardband.downlink.confirmation import Delivery
 from guardband.errors import NotFound, UserError
@@ -17,38 +16,39 @@ from guardband.store.evidence import Tally
 from guardband.store.tolerances import Change
 from guardband.tuning import actions, views
 from guardband.tuning.views import ClassView
-from guardband.web.api.bodies import Filter, Name, Reasoned
-from guardband.web.calls import Call
+from guardband.views.overview import not_found
+from guardband.web.api.models import PREFIX, Name, QueryModel, ReasonBody, RowCount
+from guardband.web.context import Context
 from guardband_protocol.tolerances import MAX_SMOOTH_READINGS, MAX_VOTE_READINGS
 
-router = APIRouter(tags=["Limits"])
+router = APIRouter(prefix=PREFIX, tags=["Limits"])
 
 _TARGET = "A class, or NODE/CHANNEL."
 
 
-class ChangeFilter(Filter):
+class ChangeQuery(QueryModel):
     target: Name | None = Field(None, description=_TARGET)
-    limit: int = Field(100, ge=1, le=5000)
+    limit: RowCount = 100
 
 
-class Targeted(Reasoned):
+class TargetBody(ReasonBody):
     target: Name = Field(description=_TARGET)
 
 
-class Override(Targeted):
+class OverrideBody(TargetBody):
     limits: list[float] = Field([], max_length=2, description="One for each side that is to move.")
     smooth: int | None = Field(None, ge=1, le=MAX_SMOOTH_READINGS)
     vote: list[int] | None = Field(None, min_length=2, max_length=2, description="[k, n]")
-    max_age_s: float | None = Field(None, description="Also call at this age; 0 removes that.")
+    max_age_s: float | None = Field(None, description="A maximum age for service; 0 removes it.")
 
 
-class Rollback(Targeted):
+class RollbackBody(TargetBody):
     to: int | None = Field(None, description="A change's id. By default, the one before.")
 
 
 @dataclass(frozen=True)
-class Learned:
-    """The last fit. Cost rates are for each second of running time."""
+class LastFit:
+    """The last fit. Cost rates are per second of running time."""
 
     at_ms: int | None
     strategy: str
@@ -74,22 +74,22 @@ class ClassLimits:
     records: Tally
     outcome: str | None  # what the last fit led to
     error: str | None
-    learned: Learned | None
+    learned: LastFit | None
 
 
 @dataclass(frozen=True)
-class Classes:
+class ClassList:
     classes: list[ClassLimits]
 
 
 @dataclass(frozen=True)
-class Changes:
+class ChangeList:
     changes: list[Change]
 
 
 @dataclass(frozen=True)
-class Plan:
-    """As `guardband plan` answers, so times are hours."""
+class MaintenancePlan:
+    """The same answers as `guardband plan` gives. Times are in hours."""
 
     replacement: dict[str, Any]
     spares: dict[str, Any]
@@ -97,83 +97,82 @@ class Plan:
 
 
 @router.get("/classes")
-def list_classes(call: Call) -> Classes:
+def list_classes(ctx: Context) -> ClassList:
     """Each class's limit, and the reasons for it."""
-    return Classes([_limits(view) for view in views.classes(call.site, call.store)])
+    return ClassList([_class_limits(view) for view in views.classes(ctx.site, ctx.store)])
 
 
 @router.get("/classes/{name:path}")
-def get_class(call: Call, name: str) -> ClassLimits:
+def get_class(ctx: Context, name: str) -> ClassLimits:
     """The limit in force, its cost and risk, the evidence, and which nodes have confirmed it."""
-    return _limits(views.class_view(call.site, call.store, _known(call, name)))
+    _check_class(ctx, name)
+    return _class_limits(views.class_view(ctx.site, ctx.store, name))
 
 
 @router.get("/plans/{name:path}")
-def get_plan(call: Call, name: str) -> Plan:
+def get_plan(ctx: Context, name: str) -> MaintenancePlan:
     """A class's cheapest replacement age, and the spares that it needs."""
-    # The planning models take 25 MB, which a daemon that is never asked for a plan is spared.
+    # Imported late, because the planning models take 25 MB of memory.
     from guardband.planning.site.outlook import class_plan
 
-    _known(call, name)
-    plan = call.remembered(
-        ("plan", name), 300, lambda: class_plan(call.site, call.store, name, call.now_ms)
+    _check_class(ctx, name)
+    plan = ctx.cached(
+        ("plan", name), 300, lambda: class_plan(ctx.site, ctx.store, name, ctx.now_ms)
     )
-    return Plan(plan.replacement.to_json(), plan.spares.to_json(), plan.period_h)
+    return MaintenancePlan(plan.replacement.to_json(), plan.spares.to_json(), plan.period_h)
 
 
 @router.get("/changes")
-def list_changes(call: Call, wanted: Annotated[ChangeFilter, Query()]) -> Changes:
+def list_changes(ctx: Context, query: Annotated[ChangeQuery, Query()]) -> ChangeList:
     """Changes and proposals with their authors and evidence, newest first."""
-    return Changes(views.history(call.site, call.store, wanted.target, wanted.limit))
+    return ChangeList(views.history(ctx.site, ctx.store, query.target, query.limit))
 
 
 @router.post("/changes/{id}/approve")
-def approve_proposal(call: Call, id: int, body: Reasoned) -> Change:
+def approve_proposal(ctx: Context, id: int, body: ReasonBody) -> Change:
     """Send a proposed limit to the nodes."""
-    return actions.approve(call.site, call.store, id, body.by(call))
+    return actions.approve(ctx.site, ctx.store, id, body.by(ctx))
 
 
 @router.post("/changes/{id}/reject")
-def reject_proposal(call: Call, id: int, body: Reasoned) -> Change:
-    """The optimiser then proposes again only what is clearly better."""
-    return actions.reject(call.site, call.store, id, body.by(call))
+def reject_proposal(ctx: Context, id: int, body: ReasonBody) -> Change:
+    """Reject a proposal. The optimiser then proposes only a clearly better limit."""
+    return actions.reject(ctx.site, ctx.store, id, body.by(ctx))
 
 
 @router.post("/limits/override")
-def override_limit(call: Call, body: Override) -> Change:
+def override_limit(ctx: Context, body: OverrideBody) -> Change:
     """Set the preventive limit by hand. It is held until it is released."""
     vote = (body.vote[0], body.vote[1]) if body.vote else None
     if vote and not 1 <= vote[0] <= vote[1] <= MAX_VOTE_READINGS:
         raise UserError(f"a vote k of n needs 1 <= k <= n <= {MAX_VOTE_READINGS}", field="vote")
     edit = actions.Edit(body.limits, body.smooth, vote, body.max_age_s)
-    return actions.override(call.site, call.store, body.target, edit, body.by(call))
+    return actions.override(ctx.site, ctx.store, body.target, edit, body.by(ctx))
 
 
 @router.post("/limits/roll-back")
-def roll_back_limit(call: Call, body: Rollback) -> Change:
+def roll_back_limit(ctx: Context, body: RollbackBody) -> Change:
     """Return to an earlier limit, as a new version."""
     try:
-        return actions.roll_back(call.site, call.store, body.target, body.by(call), body.to)
+        return actions.roll_back(ctx.site, ctx.store, body.target, body.by(ctx), body.to)
     except NotFound as missing:
         raise NotFound(str(missing), field="to") from None
 
 
 @router.post("/limits/release")
-def release_limit(call: Call, body: Targeted) -> Change:
+def release_limit(ctx: Context, body: TargetBody) -> Change:
     """Hand a held class back to the optimiser, or a held channel back to its class."""
-    return actions.release(call.site, call.store, body.target, body.by(call))
+    return actions.release(ctx.site, ctx.store, body.target, body.by(ctx))
 
 
-def _known(call: Call, name: str) -> str:
-    if name not in call.site.classes:
-        hint = suggest(name[:200], call.site.classes)
-        raise NotFound(f'the site has no class "{name[:200]}"; {hint}', field="name")
-    return name
+def _check_class(ctx: Context, name: str) -> None:
+    if name not in ctx.site.classes:
+        raise not_found("class", name, ctx.site.classes, field="name")
 
 
-def _limits(view: ClassView) -> ClassLimits:
+def _class_limits(view: ClassView) -> ClassLimits:
     policy = view.policy
-    learned = policy and Learned(
+    learned = policy and LastFit(
         view.fitted_ms,
         policy.strategy,
         policy.typed_tolerance,
@@ -196,5 +195,5 @@ def _limits(view: ClassView) -> ClassLimits:
         records=view.records,
         outcome=view.outcome,
         error=view.error,
-        learned=learned or None,
+        learned=learned,
     )

@@ -2,11 +2,11 @@
 
 const YEAR_S = 365 * 86400;
 
-export function curveFigure(view, look, { currency }) {
+export function curveFigure(view, theme, { currency }) {
   const { curve, tolerance: best } = view.learned;
   const x = curve.limits;
-  const unit = best.index ? "" : look.text(view.unit);
-  const money = look.text(currency);
+  const unit = best.index ? "" : theme.text(view.unit);
+  const money = theme.text(currency);
   const yearly = (rates) => rates.map((rate) => rate * YEAR_S);
   const cost = yearly(curve.cost_rate);
   const band = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false };
@@ -17,22 +17,22 @@ export function curveFigure(view, look, { currency }) {
     {
       ...line,
       y: cost,
-      line: { color: look.colour("accent"), width: 2.5 },
+      line: { color: theme.colour("accent"), width: 2.5 },
       hovertemplate: `%{y:,.3r} ${money} a year at %{x:.4~g} ${unit}<extra></extra>`,
     },
     {
       ...line,
       y: curve.failure_probability,
       yaxis: "y2",
-      line: { color: look.colour("main"), width: 2.5 },
+      line: { color: theme.colour("main"), width: 2.5 },
       hovertemplate: `%{y:.1%} fail at %{x:.4~g} ${unit}<extra></extra>`,
     },
   ];
   const sameScale = Boolean(best.index) === Boolean(view.in_force.tolerance.index);
-  const rival = view.proposal?.tolerance ?? best;
+  const alternative = view.proposal?.tolerance ?? best;
   const marks = [
     ["In force", sameScale ? limitOf(view.in_force.tolerance) : null, "dash", "amber"],
-    [view.proposal ? "Proposed" : "Best by the evidence", limitOf(rival), "dot", "ink"],
+    [view.proposal ? "Proposed" : "Best by the evidence", limitOf(alternative), "dot", "ink"],
   ];
   const shapes = marks
     .filter(([, limit]) => limit != null)
@@ -43,16 +43,16 @@ export function curveFigure(view, look, { currency }) {
       yref: "paper",
       y0: 0,
       y1: 1,
-      line: { dash, color: look.colour(colour), width: 2 },
+      line: { dash, color: theme.colour(colour), width: 2 },
       showlegend: true,
       name,
     }));
-  // Towards either end the cost soars, and would flatten the part that matters.
-  const least = Math.min(...cost);
+  // The cost rises steeply at both ends, which would flatten the part that matters.
+  const minimum = Math.min(...cost);
   const now = (view.prediction?.cost_rate.value ?? 0) * YEAR_S;
-  const top = Math.min(Math.max(3 * least, 1.3 * now), 1.1 * Math.max(...cost));
+  const top = Math.min(Math.max(3 * minimum, 1.3 * now), 1.1 * Math.max(...cost));
   const axis = (...words) => ({
-    ...look.axis,
+    ...theme.axis,
     title: { text: words.filter(Boolean).join(", "), standoff: 8 },
   });
   return {

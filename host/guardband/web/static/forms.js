@@ -1,5 +1,5 @@
 // Every form with `data-api` is sent there as JSON, so the page can do nothing that the API cannot.
-// `data-body` holds fixed fields, `data-done` is said on success, and `data-then` is where to go.
+// `data-body` holds fixed fields, `data-done` is the success message and `data-then` the next page.
 
 const NAME_KEY = "guardband-name";
 const TOAST_KEY = "guardband-toast";
@@ -25,7 +25,7 @@ export function watchForms(afterChange) {
     }
     if (document.querySelector("main[data-live]")) afterChange();
   });
-  // The browser's Back button may bring back a form as it was left: busy.
+  // The browser's Back button may restore a form that is still marked as busy.
   addEventListener("pageshow", (event) => event.persisted && location.reload());
   document.getElementById("change-name")?.addEventListener("click", askName);
   showName();
@@ -58,7 +58,7 @@ async function send(form, options) {
   } catch {
     problem = { message: "Guardband did not answer. Check whether it was done, then try again." };
   }
-  show(form, problem);
+  showProblem(form, problem);
   return problem === null;
 }
 
@@ -89,11 +89,11 @@ function fieldsOf(form) {
 function isEdited(field) {
   if (field.matches("[type=radio], [type=checkbox]")) return field.checked !== field.defaultChecked;
   if (!field.options) return field.value !== field.defaultValue;
-  const usual = [...field.options].findIndex((option) => option.defaultSelected);
-  return field.selectedIndex !== Math.max(usual, 0);
+  const defaultIndex = [...field.options].findIndex((option) => option.defaultSelected);
+  return field.selectedIndex !== Math.max(defaultIndex, 0);
 }
 
-function show(form, problem) {
+function showProblem(form, problem) {
   const line = form.querySelector(".problem");
   const text = problem ? problem.message[0].toUpperCase() + problem.message.slice(1) : "";
   if (!line) return toast(text);
@@ -107,9 +107,9 @@ function show(form, problem) {
 
 function leave(options) {
   sessionStorage.setItem(TOAST_KEY, options.done ?? "");
-  const asked = new URLSearchParams(location.search).get("then") ?? "/";
+  const nextPage = new URLSearchParams(location.search).get("then") ?? "/";
   const link = Object.assign(document.createElement("a"), {
-    href: options.then === "?" ? asked : options.then,
+    href: options.then === "?" ? nextPage : options.then,
   });
   const isOurs = link.protocol === location.protocol && link.host === location.host;
   location.assign(isOurs ? link.href : "/");
@@ -124,7 +124,7 @@ function toast(text) {
 }
 
 async function askName() {
-  const dialog = document.getElementById("naming");
+  const dialog = document.getElementById("name-dialog");
   const field = dialog.querySelector("input");
   field.value = localStorage.getItem(NAME_KEY) ?? "";
   dialog.returnValue = "";

@@ -1,49 +1,51 @@
-// Fetches the page again and again, and changes only what differs. A form in use is left alone.
+// Polls the page, and updates only the elements that differ. A form in use is left alone.
 import { isInUse } from "./forms.js";
 
-const LEAST_WAIT_MS = 2000;
-const PATIENCE_MS = 10000;
-const REST_FACTOR = 8; // a slow page is asked for less often
+const MIN_INTERVAL_MS = 2000;
+const MAX_INTERVAL_MS = 10000;
+const HIDDEN_INTERVAL_MS = 30000;
+const TIMEOUT_MS = 10000;
+const SLOWDOWN_FACTOR = 8; // the pause is this many times the time that a refresh took
 
 let afterUpdate;
 let timer;
-let newest = 0;
-let freshAt = new Date();
+let latestRequest = 0;
+let updatedAt = new Date();
 
 export function keepLive(callback) {
   if (!document.querySelector("main[data-live]")) return;
   afterUpdate = callback;
-  timer = setTimeout(refresh, LEAST_WAIT_MS);
+  timer = setTimeout(refresh, MIN_INTERVAL_MS);
   document.addEventListener("visibilitychange", refresh);
 }
 
 export async function refresh() {
   clearTimeout(timer);
-  const turn = ++newest;
-  const began = performance.now();
+  const request = ++latestRequest;
+  const startMs = performance.now();
   const page = await fetchPage();
-  if (turn !== newest) return;
+  if (request !== latestRequest) return;
   const stale = document.getElementById("stale");
   if (page) {
-    freshAt = new Date();
+    updatedAt = new Date();
     document.title = page.title;
     for (const id of ["nav", "main"]) update(document.getElementById(id), page.getElementById(id));
   } else if (stale.hidden) {
-    const time = freshAt.toLocaleTimeString("en-GB", { timeZone: document.body.dataset.zone });
+    const time = updatedAt.toLocaleTimeString("en-GB", { timeZone: document.body.dataset.zone });
     stale.textContent = `Not live: Guardband does not answer. This is how things were at ${time}.`;
   }
   stale.hidden = Boolean(page);
   if (page && !document.hidden) await afterUpdate();
-  const restMs = Math.min(REST_FACTOR * (performance.now() - began), PATIENCE_MS);
-  if (turn !== newest) return;
-  timer = setTimeout(refresh, document.hidden ? 3 * PATIENCE_MS : Math.max(LEAST_WAIT_MS, restMs));
+  const pauseMs = Math.min(SLOWDOWN_FACTOR * (performance.now() - startMs), MAX_INTERVAL_MS);
+  if (request !== latestRequest) return;
+  timer = setTimeout(refresh, document.hidden ? HIDDEN_INTERVAL_MS : Math.max(MIN_INTERVAL_MS, pauseMs));
 }
 
 async function fetchPage() {
   try {
-    const answer = await fetch(location.href, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const answer = await fetch(location.href, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     // The login has ended. Reloading leads to the login page, but would lose what was typed.
-    if (answer.status === 401 && !holdsWork(document.body)) location.reload();
+    if (answer.status === 401 && !hasFormInUse(document.body)) location.reload();
     return answer.ok ? new DOMParser().parseFromString(await answer.text(), "text/html") : null;
   } catch {
     return null;
@@ -71,11 +73,11 @@ function updateAttributes(old, fresh) {
 }
 
 function updateChildren(old, fresh) {
-  const spare = new Map([...old.childNodes].map((child) => [keyOf(child), []]));
-  for (const child of old.childNodes) spare.get(keyOf(child)).push(child);
-  const pairs = [...fresh.childNodes].map((child) => [spare.get(keyOf(child))?.shift(), child]);
-  for (const gone of [...spare.values()].flat()) {
-    if (!holdsWork(gone)) gone.remove();
+  const unmatched = new Map([...old.childNodes].map((child) => [keyOf(child), []]));
+  for (const child of old.childNodes) unmatched.get(keyOf(child)).push(child);
+  const pairs = [...fresh.childNodes].map((child) => [unmatched.get(keyOf(child))?.shift(), child]);
+  for (const gone of [...unmatched.values()].flat()) {
+    if (!hasFormInUse(gone)) gone.remove();
   }
   const kept = new Set(pairs.map(([match]) => match));
   let place = old.firstChild;
@@ -93,14 +95,14 @@ function moveKeepingFocus(parent, child, place) {
   if (focused !== document.activeElement) focused.focus({ preventScroll: true });
 }
 
-// A form is the same form only if it does the same thing: a button never changes under a finger.
+// Two forms match only if they post to the same route, so a button never changes its action.
 function keyOf(node) {
   return [node.nodeName, node.getAttribute?.("id"), node.dataset?.api].join(" ");
 }
 
-function holdsWork(node) {
+function hasFormInUse(node) {
   if (node.nodeType !== Node.ELEMENT_NODE) return false;
   const forms = node.matches("form") ? [node] : [...node.querySelectorAll("form")];
-  // A menu that was closed again has been given up, and must not keep a finished alarm on show.
+  // A form in a closed menu was abandoned, and must not keep a finished alarm on the page.
   return forms.some((form) => isInUse(form) && !form.closest(".menu:not([open])"));
 }

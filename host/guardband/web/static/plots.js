@@ -22,27 +22,27 @@ export async function drawPlots() {
 
 async function draw(plot) {
   const span = plot.zoom ?? (plot.dataset.since ? { since_ms: plot.dataset.since } : {});
-  const asked = fetch(`${plot.dataset.source}?${new URLSearchParams(span)}`);
-  const [answer] = await Promise.all([asked, (loading ??= loadPlotly())]);
+  const request = fetch(`${plot.dataset.source}?${new URLSearchParams(span)}`);
+  const [answer] = await Promise.all([request, (loading ??= loadPlotly())]);
   const text = await answer.text();
   // Redrawing would take away the label that somebody is reading, or a zoom that they are dragging.
-  const isInHand = performance.now() - pointedAt < HOLD_MS && plot.drawnZoom === plot.zoom;
-  if (!answer.ok || text === plot.drawn || (plot.drawn && isInHand)) return;
+  const isInUse = performance.now() - pointedAt < HOLD_MS && plot.drawnZoom === plot.zoom;
+  if (!answer.ok || text === plot.drawn || (plot.drawn && isInUse)) return;
   const isFirst = !plot.drawn;
   Object.assign(plot, { drawn: text, drawnZoom: plot.zoom });
   const style = getComputedStyle(plot);
-  const look = {
+  const theme = {
     colour: (name) => style.getPropertyValue(`--${name}`).trim(),
     text: plainText,
   };
-  const gridcolor = look.colour("line");
-  look.axis = { gridcolor, zeroline: false, automargin: true, fixedrange: true };
-  const figure = FIGURES[plot.dataset.plot](JSON.parse(text), look, plot.dataset);
-  await Plotly.react(plot, figure.traces, { ...layout(look, style), ...figure.layout }, CONFIG);
+  const gridcolor = theme.colour("line");
+  theme.axis = { gridcolor, zeroline: false, automargin: true, fixedrange: true };
+  const figure = FIGURES[plot.dataset.plot](JSON.parse(text), theme, plot.dataset);
+  await Plotly.react(plot, figure.traces, { ...layout(theme, style), ...figure.layout }, CONFIG);
   if (isFirst && plot.dataset.plot === "trend") followZoom(plot);
 }
 
-// A zoom asks again, since a shorter period is thinned less.
+// Zooming fetches the data again, because a shorter period has more detail.
 function followZoom(plot) {
   const zoomTo = (span) => {
     plot.zoom = span;
@@ -55,9 +55,9 @@ function followZoom(plot) {
   plot.on("plotly_doubleclick", () => zoomTo(undefined));
 }
 
-function layout(look, style) {
+function layout(theme, style) {
   return {
-    font: { family: style.fontFamily, size: 12, color: look.colour("soft") },
+    font: { family: style.fontFamily, size: 12, color: theme.colour("soft") },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     margin: { l: 8, r: 8, t: 8, b: 8 },

@@ -1,1 +1,0 @@
-"""Each node as a device in Home Assistant, by MQTT discovery."""
