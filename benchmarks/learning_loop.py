@@ -12,7 +12,7 @@ from guardband.demo.oracle import Costs, Yardstick, draw_lives
 from guardband.demo.oracle.scoring import endings
 from guardband.demo.oracle.twin import Twin
 from guardband.learning import Goal, Life, learn
-from guardband_sim.plant.converter import Converter
+from guardband_sim.plant.machine import Converter
 
 ROUNDS, LIVES_A_ROUND, SEEDS = 4, 15, 2
 TARGET = 1.05
@@ -33,7 +33,7 @@ MACHINES = {
     "gamma, noisy": ({"kind": "gamma", "life_steps": 150, "scatter": 0.1}, 0.12, 5),
     "drift": ({"kind": "drift", "life_steps": 100, "scatter": 0.2}, 0.05, 3),
     "shocks": (
-        {"kind": "shocks", "life_steps": 100, "shocks_a_life": 10, "shock_share": 0.6},
+        {"kind": "shocks", "life_steps": 100, "shocks_per_life": 10, "shock_share": 0.6},
         0.04,
         1,
     ),

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from guardband_sim.fleet.interpreter import find_interpreter
+from guardband_sim.interpreter import find_interpreter
 from tests.support.needs import public_data
 
 DEMO = [sys.executable, "-m", "guardband", "demo"]

@@ -13,8 +13,8 @@ from guardband.errors import UserError
 from guardband.store import counters, downlink, records
 from guardband.tuning.actions import Edit, override
 from guardband_protocol import codec, topics
-from guardband_sim.fleet import REST_MS
-from guardband_sim.fleet.interpreter import CPYTHON, find_interpreter
+from guardband_sim.fleet import AFTER_READING_MS
+from guardband_sim.interpreter import CPYTHON, find_interpreter
 from tests.support.brokers import BROKERS, Client, broker_table
 from tests.support.loop import CHANNEL, local_course, small_scenario
 from tests.support.messages import counted, state, stored
@@ -53,8 +53,8 @@ def limit_on(course, node):
 
 
 def assert_host_has_the_nodes_own_record(course, node):
-    own = course.fleet.record(node)
-    start_ms = course.clock() - REST_MS - course.clock.step * STEP_S * 1000
+    own = course.fleet.step_log(node)
+    start_ms = course.clock() - AFTER_READING_MS - course.clock.step * STEP_S * 1000
     at_ms, values = zip(*stored(course.store, node, CHANNEL), strict=True)
     assert list(at_ms) == [start_ms + each["step"] * STEP_S * 1000 for each in own]
     assert values == pytest.approx([each["channels"][CHANNEL][0] for each in own], rel=1e-5)
@@ -100,7 +100,7 @@ def test_a_node_that_was_off_gets_the_newest_set_and_no_other(course):
     course.confirm()
     course.advance(20)
     assert limit_on(course, "n2") == 70
-    assert {each["version"] for each in course.fleet.record("n2")} == {1, 4}
+    assert {each["version"] for each in course.fleet.step_log("n2")} == {1, 4}
     assert_host_has_the_nodes_own_record(course, "n2")
 
 

@@ -14,7 +14,7 @@ WEAR = {
     "gamma": {"kind": "gamma", "life_steps": 60, "scatter": 0.15},
     "chain": {"kind": "chain", "transitions": _banded_chain()},
     "drift": {"kind": "drift", "life_steps": 60, "scatter": 0.2},
-    "shocks": {"kind": "shocks", "life_steps": 60, "shocks_a_life": 12, "shock_share": 0.5},
+    "shocks": {"kind": "shocks", "life_steps": 60, "shocks_per_life": 12, "shock_share": 0.5},
 }
 
 

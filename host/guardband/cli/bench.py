@@ -138,7 +138,7 @@ def _chosen(only: list[str] | None, recorded: list[float] | None) -> dict[str, "
 def _virtual_wiring(inject: bool) -> Iterator[tuple["Wiring", str]]:
     from guardband.bench.setup import Wiring, signal_pins
     from guardband.provision.virtual import virtual_board
-    from guardband_sim.board.rig import virtual_rig
+    from guardband_sim.board.virtual import virtual_rig
 
     with (
         virtual_board(_VIRTUAL_BOARD, warn) as node,

@@ -23,8 +23,8 @@ from guardband.demo.scenario import Scenario
 from guardband.demo.setup import staged
 from guardband.errors import UserError
 from guardband.tuning.task import Tuning
-from guardband_sim.fleet import FleetError
-from guardband_sim.fleet.interpreter import CPYTHON, Interpreter, find_interpreter
+from guardband_sim import SimulatorError
+from guardband_sim.interpreter import CPYTHON, Interpreter, find_interpreter
 
 INTERRUPTED = 130
 
@@ -56,7 +56,7 @@ def show(scenario: Scenario, options: Options) -> None:
     except KeyboardInterrupt:
         warn("Interrupted before the end of the course.")
         raise typer.Exit(INTERRUPTED) from None
-    except FleetError as error:
+    except SimulatorError as error:
         warn(f"guardband: {error}")
         raise typer.Exit(1) from None
     if options.keep:
@@ -96,7 +96,7 @@ def _summarise(course: Course, runtime: str, options: Options) -> None:
 def _interpreter() -> Interpreter:
     try:
         interpreter = find_interpreter()
-    except FleetError as error:
+    except SimulatorError as error:
         raise UserError(str(error)) from None
     if interpreter is CPYTHON:
         warn("MicroPython is not installed here, so the same firmware runs under CPython.")

@@ -9,7 +9,8 @@ from guardband.demo.scoreboard import Ledger
 from guardband.domain.durations import DAY_S
 from guardband.store import Store, nodes
 from guardband.tuning import Refit, Tuner, apply_site
-from guardband_sim.fleet import REST_MS, FleetError
+from guardband_sim import SimulatorError
+from guardband_sim.fleet import AFTER_READING_MS
 
 REFITS = 8
 
@@ -30,7 +31,7 @@ class Clock:
         self._start_s = max(_EARLIEST_S, today_s - scenario.steps * STEP_S)
 
     def __call__(self) -> int:
-        return (self._start_s + self.step * STEP_S) * 1000 + REST_MS
+        return (self._start_s + self.step * STEP_S) * 1000 + AFTER_READING_MS
 
 
 class Course:
@@ -74,7 +75,7 @@ class Course:
             statuses, heard = self._run(0), self._present()
             if all(heard[name].version == status["version"] for name, status in statuses.items()):
                 return
-        raise FleetError(f"the host did not hear every node's version within {_TIMEOUT_S} s")
+        raise SimulatorError(f"the host did not hear every node's version within {_TIMEOUT_S} s")
 
     def finish(self) -> Ledger:
         while not self.is_over:
@@ -93,7 +94,7 @@ class Course:
         statuses = self.fleet.run(steps, wanted)
         for name, status in statuses.items():
             if not status["settled"]:
-                raise FleetError(f"the host left {name} unanswered: {status.get('link_error')}")
+                raise SimulatorError(f"the host left {name} unanswered: {status.get('link_error')}")
         self.ledger.note(self.clock.step, statuses)
         return statuses
 

@@ -14,8 +14,8 @@ from guardband.daemon.runner import Daemon
 from guardband.demo.runner import Clock, Course
 from guardband.demo.scenario import Scenario
 from guardband.provision.node_settings import node_settings
-from guardband_sim.fleet.interpreter import Interpreter
-from guardband_sim.fleet.processes import ProcessFleet, allow_open_files
+from guardband_sim.fleet.processes import ProcessFleet, raise_open_file_limit
+from guardband_sim.interpreter import Interpreter
 
 # The system picks these ports, so they cannot be ones that are in use.
 _ANY_PORT = {"port": 0}
@@ -34,7 +34,7 @@ def staged(
     tables = scenario.site_tables() | {"broker": broker, "web": _ANY_PORT}
     site_file.write_text(tomlkit.dumps(tables), encoding="utf-8")
     site, clock = load_site(site_file), Clock(scenario)
-    allow_open_files(len(site.nodes))
+    raise_open_file_limit(len(site.nodes))
     with Daemon(site, tasks=list(tasks), clock=clock) as daemon:
         mqtt = {"host": LOOPBACK, "port": daemon.broker_port}
         with ProcessFleet(orders(scenario, site, mqtt), folder / "nodes", interpreter) as fleet:

@@ -57,7 +57,12 @@ PARTS = [
             "nominal": 4.2,
             "main": 3.0,
             "lead_steps": 3,
-            "wear": {"kind": "shocks", "life_steps": 100, "shocks_a_life": 14, "shock_share": 0.5},
+            "wear": {
+                "kind": "shocks",
+                "life_steps": 100,
+                "shocks_per_life": 14,
+                "shock_share": 0.5,
+            },
             "converter": {"low": 0, "high": 10, "noise": 0.04},
         },
         preventive_cost=800,

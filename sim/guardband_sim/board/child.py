@@ -1,15 +1,15 @@
-"""One start of a virtual board, in a process of its own."""
+"""One boot of a virtual board, in a process of its own."""
 
 import os
 import sys
 
 from guardband_sim.board import clock
-from guardband_sim.board.chip import Chip
-from guardband_sim.board.prompt import Prompt
+from guardband_sim.board.mcu import Mcu
+from guardband_sim.board.repl import Repl
 
 
-def _see_only(flash_folder: str) -> None:
-    """From here on, Guardband's packages are those that were flashed, or none."""
+def _use_flash(flash_folder: str) -> None:
+    """Make the flash the file system, so that only flashed Guardband packages can be imported."""
     for name in list(sys.modules):
         if name.split(".")[0] in ("guardband_node", "guardband_protocol"):
             del sys.modules[name]
@@ -29,12 +29,12 @@ def _see_only(flash_folder: str) -> None:
 
 
 def main() -> None:
-    orders, events = [int(descriptor) for descriptor in sys.argv[1:]]
-    chip = Chip(open(orders, "rb", 0), open(events, "wb", 0))  # noqa: SIM115
-    _see_only(chip.setup["flash"])
-    clock.interrupts.append(chip.attend_if_due)
+    commands, events = [int(descriptor) for descriptor in sys.argv[1:]]
+    mcu = Mcu(open(commands, "rb", 0), open(events, "wb", 0))  # noqa: SIM115
+    _use_flash(mcu.setup["flash"])
+    clock.interrupt_handlers.append(mcu.poll_if_due)
     sys.modules["time"] = clock
-    Prompt(chip).boot()
+    Repl(mcu).boot()
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
-"""The `time` module of a virtual board. Reading or waiting on it lets interrupts in.
+"""The `time` module of a virtual board. Interrupts run when a program reads it or sleeps.
 
-The desktop interpreter raises Ctrl-C from inside a signal handler, even in the middle of a
-collection, and has no timers. So a program is interrupted only when it asks for the time.
+MicroPython's desktop build has no timers, and it raises Ctrl-C from a signal handler, even in the
+middle of a garbage collection. So the board interrupts a program only when it asks for the time.
 """
 
+import sys as _sys
 import time as _time
 from time import *  # noqa: F403
 
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-_NAP_US = 5000
+_MAX_SLEEP_US = 5000
+_IS_MICROPYTHON = _sys.implementation.name == "micropython"
 
 
 class _CPythonTicks:
@@ -32,23 +34,23 @@ class _CPythonTicks:
         _time.sleep(duration_us / 1e6)
 
 
-undisturbed: "Any" = _time if hasattr(_time, "ticks_us") else _CPythonTicks()
-interrupts: "list[Callable[[], None]]" = []
+real_time: "Any" = _time if _IS_MICROPYTHON else _CPythonTicks()
+interrupt_handlers: "list[Callable[[], None]]" = []
 
-ticks_us, sleep_us = undisturbed.ticks_us, undisturbed.sleep_us
-ticks_add, ticks_diff = undisturbed.ticks_add, undisturbed.ticks_diff
+ticks_us, sleep_us = real_time.ticks_us, real_time.sleep_us
+ticks_add, ticks_diff = real_time.ticks_add, real_time.ticks_diff
 
 
 def ticks_ms() -> int:
-    for interrupt in interrupts:
-        interrupt()
-    return undisturbed.ticks_ms()
+    for handler in interrupt_handlers:
+        handler()
+    return real_time.ticks_ms()
 
 
 def sleep_ms(duration_ms: int) -> None:
     end_ms = ticks_add(ticks_ms(), duration_ms)
     while (left_ms := ticks_diff(end_ms, ticks_ms())) > 0:
-        sleep_us(min(_NAP_US, 1000 * left_ms))
+        sleep_us(min(_MAX_SLEEP_US, 1000 * left_ms))
 
 
 def sleep(duration_s: float) -> None:  # type: ignore[no-redef]

@@ -8,61 +8,62 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from guardband_sim.fleet.interpreter import Interpreter
+from guardband_sim.interpreter import Interpreter
 
 _READ_BYTES = 65_536
 _CTRL_C = b"\x03"
-_UNREAD_S = 2.0
+_UNREAD_TIMEOUT_S = 2.0
 
 
-class Process:
-    """One start of the board. Its descriptors never block."""
+class BoardProcess:
+    """One boot of the board. Reading from it and writing to its input never block."""
 
     def __init__(self, interpreter: Interpreter, setup: dict[str, Any]) -> None:
-        keys, self.keyboard = os.pipe()
-        self.screen, text = os.pipe()
-        orders, self._orders = os.pipe()
-        self.events, events = os.pipe()
-        for descriptor in (keys, self.keyboard, self.screen, self.events):
-            os.set_blocking(descriptor, False)
+        child_stdin, self._stdin_fd = os.pipe()
+        self.output_fd, child_output = os.pipe()
+        child_commands, self._commands_fd = os.pipe()
+        self.events_fd, child_events = os.pipe()
+        for fd in (child_stdin, self._stdin_fd, self.output_fd, self.events_fd):
+            os.set_blocking(fd, False)
+        command = interpreter.command("guardband_sim.board.child")
         self._child = subprocess.Popen(
-            [*interpreter.command("guardband_sim.board.child"), str(orders), str(events)],
-            stdin=keys,
-            stdout=text,
-            stderr=text,
+            [*command, str(child_commands), str(child_events)],
+            stdin=child_stdin,
+            stdout=child_output,
+            stderr=child_output,
             cwd=os.sep,  # not the flash, whose packages would hide the simulator's
             env=interpreter.environment() | {"PYTHONUNBUFFERED": "1"},
-            pass_fds=(orders, events),
-            start_new_session=True,  # out of reach of the user's own Ctrl-C
+            pass_fds=(child_commands, child_events),
+            start_new_session=True,  # so that the user's own Ctrl-C does not reach it
         )
-        for descriptor in (keys, text, orders, events):
-            os.close(descriptor)
-        self._typed = self._half_event = b""
+        for fd in (child_stdin, child_output, child_commands, child_events):
+            os.close(fd)
+        self._pending_input = self._partial_event = b""
         self._is_interrupting = False
-        self.order(setup)
+        self.send_command(setup)
 
-    def order(self, order: object) -> None:
+    def send_command(self, command: object) -> None:
         with suppress(BrokenPipeError):
-            os.write(self._orders, json.dumps(order).encode() + b"\n")
+            os.write(self._commands_fd, json.dumps(command).encode() + b"\n")
 
-    def type(self, keys: bytes = b"") -> None:
-        """What follows a Ctrl-C is held back until the program has stopped, or it would eat it."""
-        self._typed += keys
+    def write_input(self, data: bytes) -> None:
+        """Input after a Ctrl-C waits until the program has stopped, so that the REPL gets it."""
+        self._pending_input += data
         if self._is_interrupting:
             return
-        if before := self._typed.partition(_CTRL_C)[0]:
+        if before := self._pending_input.partition(_CTRL_C)[0]:
             with suppress(BlockingIOError, BrokenPipeError):
-                self._typed = self._typed[os.write(self.keyboard, before) :]
-        if self._typed.startswith(_CTRL_C):
+                self._pending_input = self._pending_input[os.write(self._stdin_fd, before) :]
+        if self._pending_input.startswith(_CTRL_C):
             self._is_interrupting = True
-            self.order(["interrupt"])
+            self.send_command(["interrupt"])
 
-    def read_screen(self) -> bytes:
-        return _read(self.screen).replace(b"\n", b"\r\n")
+    def read_output(self) -> bytes:
+        return _read(self.output_fd).replace(b"\n", b"\r\n")
 
     def read_events(self) -> list[list]:
         """A process that has died counts as one that asked for a reset."""
-        *lines, self._half_event = (self._half_event + _read(self.events)).split(b"\n")
+        *lines, self._partial_event = (self._partial_event + _read(self.events_fd)).split(b"\n")
         events = [json.loads(line) for line in lines]
         for event in events:
             if event[0] == "interrupted":
@@ -72,54 +73,57 @@ class Process:
     def kill(self) -> None:
         self._child.kill()
         self._child.wait()
-        for descriptor in (self.keyboard, self.screen, self._orders, self.events):
-            os.close(descriptor)
+        for fd in (self._stdin_fd, self.output_fd, self._commands_fd, self.events_fd):
+            os.close(fd)
 
     def _end_interrupt(self, stopped_a_program: bool) -> None:
-        self._typed, self._is_interrupting = self._typed[1:], False
-        if not stopped_a_program:  # the prompt reads it as a key
+        self._pending_input, self._is_interrupting = self._pending_input[1:], False
+        if not stopped_a_program:  # the REPL reads it as a key
             with suppress(BlockingIOError, BrokenPipeError):
-                os.write(self.keyboard, _CTRL_C)
+                os.write(self._stdin_fd, _CTRL_C)
 
 
-class Terminal:
-    """A serial port at `link`. As on a real line, what nobody reads is lost."""
+class PseudoTerminal:
+    """A serial port at the path `link`. As on a real line, data that nobody reads is lost."""
 
     def __init__(self, link: Path) -> None:
         import tty  # Windows has none
 
-        self.descriptor, self._far_end = os.openpty()
-        tty.setraw(self._far_end)
-        os.set_blocking(self.descriptor, False)
+        self.fd, self._host_fd = os.openpty()
+        tty.setraw(self._host_fd)
+        os.set_blocking(self.fd, False)
+        self.unsent = b""
         self._link = link
-        self._unsent = b""
-        self._moved_s = time.monotonic()
+        self._progress_s = time.monotonic()
         link.unlink(missing_ok=True)
-        link.symlink_to(os.ttyname(self._far_end))
+        link.symlink_to(os.ttyname(self._host_fd))
 
     def read(self) -> bytes:
-        return _read(self.descriptor)
+        return _read(self.fd)
 
     def write(self, data: bytes) -> None:
-        if not self._unsent:
-            self._moved_s = time.monotonic()
-        self._unsent += data
+        if not self.unsent:
+            self._progress_s = time.monotonic()
+        self.unsent += data
         try:
-            if self._unsent:
-                self._unsent = self._unsent[os.write(self.descriptor, self._unsent) :]
-                self._moved_s = time.monotonic()
+            if self.unsent:
+                self.unsent = self.unsent[os.write(self.fd, self.unsent) :]
+                self._progress_s = time.monotonic()
         except BlockingIOError:
-            if time.monotonic() - self._moved_s > _UNREAD_S:
-                self._unsent = b""
+            if time.monotonic() - self._progress_s > _UNREAD_TIMEOUT_S:
+                self.unsent = b""
 
     def close(self) -> None:
         self._link.unlink(missing_ok=True)
-        os.close(self.descriptor)
-        os.close(self._far_end)
+        os.close(self.fd)
+        os.close(self._host_fd)
 
 
-def _read(descriptor: int) -> bytes:
+def _read(fd: int) -> bytes:
     try:
-        return os.read(descriptor, _READ_BYTES)
+        return os.read(fd, _READ_BYTES)
     except BlockingIOError:
         return b""
+
+
+Terminal = PseudoTerminal  # SHIM

@@ -1,7 +1,7 @@
-"""The program of one node's process: a JSON line in, a JSON line out. See `processes`.
+"""The program of one node's process: a JSON command in, a JSON status out. See `processes`.
 
-It outlives its parent by a moment at most. Between commands it is reading its standard input, which
-then ends; during one it keeps writing to its standard output, which then fails.
+It ends when its parent dies. Between commands it reads its standard input, which then closes.
+During a command it keeps writing to its standard output, which then fails.
 """
 
 import asyncio
@@ -10,58 +10,58 @@ import sys
 
 from guardband_node.links.mqtt import MqttLink
 from guardband_node.storage import Folder, Storage
-from guardband_sim.fleet import RECORD_FILE
-from guardband_sim.fleet.station import Station
+from guardband_sim.fleet import STEP_LOG_FILE
+from guardband_sim.fleet.sim_node import SimNode
 
 _FIRST_PAUSE_S = 0.002
-_LONGEST_PAUSE_S = 0.05
+_MAX_PAUSE_S = 0.05
 
 
 async def main() -> None:
-    start = _hear()
-    station = Station(start["order"], Storage(Folder("state")), start["step"], start["boots"])
-    link = MqttLink(station.node, station.settings, station)
-    link.log = _say
-    linking = asyncio.create_task(link.run())
-    while not linking.done():
-        # This blocks the link too, so that it never asks the time while the plant's clock jumps.
-        command = _hear()
-        _take_steps(station, command["steps"])
+    start = _read_command()
+    sim_node = SimNode(start["spec"], Storage(Folder("state")), start["step"], start["boots"])
+    link = MqttLink(sim_node.node, sim_node.settings, sim_node)
+    link.log = _write_line
+    link_task = asyncio.create_task(link.run())
+    while not link_task.done():
+        # This blocks the link too, so it never asks for the time while simulated time jumps.
+        command = _read_command()
+        _take_steps(sim_node, command["steps"])
         link.wake()
-        await _settle(station, command["version"], command["wait_s"])
-        status = station.status(command["version"])
+        await _wait_until_settled(sim_node, command["version"], command["timeout_s"])
+        status = sim_node.status(command["version"])
         status["link_error"] = None if link.online else str(link.last_error)
-        _say(json.dumps(status))
-    await linking
+        _write_line(json.dumps(status))
+    await link_task
 
 
-def _take_steps(station: Station, steps: int) -> None:
-    lines = [json.dumps(station.take_step()) + "\n" for _ in range(steps)]
-    with open(RECORD_FILE, "ab") as record:
-        record.write("".join(lines).encode())
-    station.node.flush()
+def _take_steps(sim_node: SimNode, steps: int) -> None:
+    lines = [json.dumps(sim_node.take_step()) + "\n" for _ in range(steps)]
+    with open(STEP_LOG_FILE, "ab") as step_log:
+        step_log.write("".join(lines).encode())
+    sim_node.node.flush()
 
 
-async def _settle(station: Station, version: int, wait_s: float) -> None:
+async def _wait_until_settled(sim_node: SimNode, version: int, timeout_s: float) -> None:
     pause_s = _FIRST_PAUSE_S
     while True:
         await asyncio.sleep(pause_s)
-        wait_s -= pause_s
-        if station.is_settled(version) or wait_s <= 0:
+        timeout_s -= pause_s
+        if sim_node.is_settled(version) or timeout_s <= 0:
             return
-        pause_s = min(_LONGEST_PAUSE_S, pause_s * 1.3)
-        if pause_s == _LONGEST_PAUSE_S:
-            _say("")
+        pause_s = min(_MAX_PAUSE_S, pause_s * 1.3)
+        if pause_s == _MAX_PAUSE_S:
+            _write_line("")  # fails if the parent has died
 
 
-def _hear() -> dict:
+def _read_command() -> dict:
     line = sys.stdin.buffer.readline()
     if not line.endswith(b"\n"):
         raise SystemExit
     return json.loads(line)
 
 
-def _say(line: str) -> None:
+def _write_line(line: str) -> None:
     sys.stdout.buffer.write(line.encode() + b"\n")
     sys.stdout.buffer.flush()
 

@@ -9,23 +9,24 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from guardband_sim.fleet import RECORD_FILE, FleetError
-from guardband_sim.fleet.interpreter import Interpreter
+from guardband_sim import SimulatorError
+from guardband_sim.fleet import STEP_LOG_FILE
+from guardband_sim.interpreter import Interpreter
 
 TIMEOUT_S = 120.0
 
-_FILES_A_NODE = 5  # two pipes, a log, a socket in a broker of this process, and one to spare
+_FILES_PER_NODE = 5  # two pipes, a log, a socket in a broker of this process, and one to spare
 _OTHER_FILES = 256
 
 
 class NodeProcess:
-    """Runs `child` in `folder`. What it prints beside its answers goes to console.log there."""
+    """Runs `child` in `folder`. Everything that it prints, except statuses, goes to console.log."""
 
     def __init__(self, folder: Path, interpreter: Interpreter) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._log = folder / "console.log"
-        self._answers: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+        self._statuses: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
         self._process = subprocess.Popen(
             interpreter.command("guardband_sim.fleet.child"),
             stdin=subprocess.PIPE,
@@ -33,31 +34,27 @@ class NodeProcess:
             stderr=subprocess.STDOUT,
             cwd=folder,
             env=interpreter.environment(),
-            # Ctrl-C is for the parent, which then ends its nodes. Each system ignores one of these.
+            # Only the parent gets Ctrl-C. The first option is for POSIX, the second for Windows.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._listener = threading.Thread(target=self._listen, daemon=True)
-        self._listener.start()
+        self._reader = threading.Thread(target=self._read_output, daemon=True)
+        self._reader.start()
 
-    @property
-    def pid(self) -> int:
-        return self._process.pid
-
-    def tell(self, command: dict[str, Any]) -> None:
+    def send(self, command: dict[str, Any]) -> None:
         assert self._process.stdin is not None
-        with suppress(OSError):  # it has ended, and `answer` will say how
+        with suppress(OSError):  # it has ended, and `receive` will report why
             self._process.stdin.write(json.dumps(command, ensure_ascii=False).encode() + b"\n")
             self._process.stdin.flush()
 
-    def answer(self, timeout_s: float) -> dict[str, Any]:
-        # In short waits, because on Windows Ctrl-C does not interrupt one.
+    def receive(self, timeout_s: float) -> dict[str, Any]:
+        # Many short waits, because on Windows Ctrl-C does not interrupt a wait.
         for _ in range(round(timeout_s * 4)):
             with suppress(queue.Empty):
-                answer = self._answers.get(timeout=0.25)
-                if answer is None:
+                status = self._statuses.get(timeout=0.25)
+                if status is None:
                     raise self._error(f"ended with status {self._process.wait()}")
-                return answer
+                return status
         raise self._error(f"did not answer within {timeout_s:g} s")
 
     def kill(self) -> None:
@@ -66,42 +63,40 @@ class NodeProcess:
         self._process.wait()
         with suppress(OSError):
             self._process.stdin and self._process.stdin.close()
-        self._listener.join()
+        self._reader.join()
 
-    def _listen(self) -> None:
+    def _read_output(self) -> None:
         assert self._process.stdout is not None
         try:
             with self._process.stdout as lines, self._log.open("ab", buffering=0) as log:
                 for line in lines:
                     if line.startswith(b"{") and line.endswith(b"\n"):
-                        self._answers.put(json.loads(line))
+                        self._statuses.put(json.loads(line))
                     elif line.strip():
                         log.write(line)
         finally:
-            self._answers.put(None)
+            self._statuses.put(None)
 
-    def _error(self, what: str) -> FleetError:
+    def _error(self, what: str) -> SimulatorError:
         last_lines = self._log.read_text(errors="replace").splitlines()[-8:]
         heading = f"the simulated node {self._folder.name} {what}"
-        return FleetError("\n  ".join([heading, *last_lines]))
+        return SimulatorError("\n  ".join([heading, *last_lines]))
 
 
 class ProcessFleet:
     """Use it in a `with` block. Each node keeps its files in its own folder under `folder`."""
 
-    def __init__(
-        self, orders: list[dict[str, Any]], folder: Path, interpreter: Interpreter
-    ) -> None:
+    def __init__(self, specs: list[dict[str, Any]], folder: Path, interpreter: Interpreter) -> None:
         self.running: dict[str, NodeProcess] = {}
         self.step = 0
         self._folder = folder
         self._interpreter = interpreter
-        self._orders = {order["settings"]["node"]: order for order in orders}
-        self._boots = dict.fromkeys(self._orders, 0)
+        self._specs = {spec["settings"]["node"]: spec for spec in specs}
+        self._boots = dict.fromkeys(self._specs, 0)
 
     def __enter__(self) -> Self:
         try:
-            for name in self._orders:
+            for name in self._specs:
                 self.power_on(name)
         except BaseException:
             self.__exit__()
@@ -117,35 +112,35 @@ class ProcessFleet:
         try:
             node = self.running[name] = NodeProcess(self._folder / name, self._interpreter)
         except OSError as error:
-            raise FleetError(f"the simulated node {name} could not start: {error}") from None
-        node.tell({"order": self._orders[name], "step": self.step, "boots": self._boots[name]})
+            raise SimulatorError(f"the simulated node {name} could not start: {error}") from None
+        node.send({"spec": self._specs[name], "step": self.step, "boots": self._boots[name]})
         self._boots[name] += 1
 
     def power_off(self, name: str) -> None:
         self.running.pop(name).kill()
 
     def run(
-        self, steps: int, versions: dict[str, int], wait_s: float = TIMEOUT_S
+        self, steps: int, versions: dict[str, int], timeout_s: float = TIMEOUT_S
     ) -> dict[str, dict[str, Any]]:
         """Advance every node, and return their statuses.
 
-        Each then has `wait_s` to become `settled`: to learn the time, have all its reports
+        Each then has `timeout_s` to become `settled`: to get the time, have all its reports
         acknowledged, and answer its tolerance set in `versions`.
         """
         self.step += steps
         for name, node in self.running.items():
-            node.tell({"steps": steps, "version": versions.get(name, 0), "wait_s": wait_s})
-        return {name: node.answer(wait_s + TIMEOUT_S) for name, node in self.running.items()}
+            node.send({"steps": steps, "version": versions.get(name, 0), "timeout_s": timeout_s})
+        return {name: node.receive(timeout_s + TIMEOUT_S) for name, node in self.running.items()}
 
-    def record(self, name: str) -> list[dict[str, Any]]:
-        """Each step that the node has taken, in all its boots, as `Station.take_step` gives it."""
-        lines = (self._folder / name / RECORD_FILE).read_bytes().splitlines()
+    def step_log(self, name: str) -> list[dict[str, Any]]:
+        """What `SimNode.take_step` returned for each of the node's steps, over all its boots."""
+        lines = (self._folder / name / STEP_LOG_FILE).read_bytes().splitlines()
         return [json.loads(line) for line in lines]
 
 
-def allow_open_files(nodes: int) -> None:
-    """macOS allows a process 256 until it asks for more. Call it before a broker starts here."""
-    count = _OTHER_FILES + _FILES_A_NODE * nodes
+def raise_open_file_limit(nodes: int) -> None:
+    """Raise the limit on open files, which is 256 on macOS. Call it before a broker starts."""
+    count = _OTHER_FILES + _FILES_PER_NODE * nodes
     if sys.platform != "win32":
         import resource
 

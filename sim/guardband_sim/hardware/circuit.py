@@ -1,6 +1,6 @@
-"""The world outside the processor: wires, and what hangs on them."""
+"""The world outside the processor: wires, and what is connected to them."""
 
-from guardband_sim.hardware.clock import Clock
+from guardband_sim.hardware.clock import FakeClock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Wire:
         return self.pull if self.cut or self._driven is None else self._driven
 
     def drive(self, level: int | None) -> None:
-        """Drive it from outside, as a button does. None lets go."""
+        """Drive it from outside, as a button does. None releases it."""
         before = self.level
         self._driven = level
         if self.on_edge and self.level != before:
@@ -65,7 +65,7 @@ class PulseTrain:
             self._wire.drive(None)
 
 
-class Wifi:
+class WifiState:
     """The access point, and what the board's radio has done."""
 
     def __init__(self) -> None:
@@ -80,13 +80,13 @@ class Circuit:
 
     def __init__(self, family: str = "esp32", clock: "Any" = None) -> None:
         self.family = family
-        self.clock = clock or Clock()
+        self.clock = clock or FakeClock()
         self.unique_id = b"\xe6\x61\x64\x08\x43\x73"
         self.reset_cause = 1  # power-on, on both ports
         self.watchdog: Any = None  # the machine.WDT, once started
         self.timer: Any = None  # the machine.Timer, once started
         self.calendar: tuple | None = None  # what the machine.RTC was set to
-        self.wifi = Wifi()
+        self.wifi = WifiState()
         self.pulse_trains: list[PulseTrain] = []
         self._wires: dict = {}
         self._ticks_us = self.clock.ticks_us()
@@ -105,7 +105,7 @@ class Circuit:
         return self._now_us
 
     def update(self) -> None:
-        """Deliver the edges that are due. With a clock that runs by itself, call this often."""
+        """Deliver the edges that are due. With a real clock, call this often."""
         for train in self.pulse_trains:
             train.fire_until(self.now_us())
 

@@ -1,9 +1,9 @@
-"""A clock that moves only when told to, with ticks that wrap as a board's do."""
+"""A clock that advances only when something sleeps on it, with ticks that wrap as a board's do."""
 
 TICKS_PERIOD = 1 << 30
 
 
-class Clock:
+class FakeClock:
     """Stands in for MicroPython's `time` module."""
 
     def __init__(self, now_us: int = 0) -> None:
@@ -27,3 +27,6 @@ class Clock:
 
     def sleep_ms(self, duration_ms: int) -> None:
         self.now_us += duration_ms * 1000
+
+
+Clock = FakeClock  # SHIM

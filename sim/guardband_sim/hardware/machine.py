@@ -60,8 +60,8 @@ class Pin:
     def off(self) -> None:
         self.value(0)
 
-    def irq(self, handler: "Callable | None" = None, trigger: int = 12, **more: bool) -> None:
-        if "hard" in more and _circuit.family != "rp2":
+    def irq(self, handler: "Callable | None" = None, trigger: int = 12, **options: bool) -> None:
+        if "hard" in options and _circuit.family != "rp2":
             raise TypeError("extra keyword arguments given")
 
         def on_edge(level: int) -> None:
@@ -96,7 +96,7 @@ class _Rp2Adc(_Adc):
 
 
 class _Esp32Adc(_Adc):
-    """Calibrated, in steps of a millivolt, and blind near both rails."""
+    """Calibrated, in steps of a millivolt, and unable to measure near either rail."""
 
     ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = range(4)
     _SPANS_MV = ((75, 1050), (78, 1380), (107, 1900), (142, 3130))
@@ -106,13 +106,13 @@ class _Esp32Adc(_Adc):
         self.atten(atten)
 
     def atten(self, atten: int) -> None:
-        self._least_mv, self._most_mv = self._SPANS_MV[atten]
+        self._min_mv, self._max_mv = self._SPANS_MV[atten]
 
     def read_uv(self) -> int:
-        return 1000 * max(self._least_mv, min(self._most_mv, round(self._volts() * 1000)))
+        return 1000 * max(self._min_mv, min(self._max_mv, round(self._volts() * 1000)))
 
     def read_u16(self) -> int:
-        return (self.read_uv() // 1000 - self._least_mv) * 65535 // (self._most_mv - self._least_mv)
+        return (self.read_uv() // 1000 - self._min_mv) * 65535 // (self._max_mv - self._min_mv)
 
 
 ADC: "Any" = _Esp32Adc
@@ -178,27 +178,29 @@ class PWM:
 
 
 class WDT:
-    """It cannot interrupt the firmware: whoever runs that asks whether it `has_bitten`."""
+    """It cannot interrupt the firmware. The code that runs the firmware checks `has_expired`."""
 
     def __init__(self, id: int = 0, timeout: int = 5000) -> None:
         if timeout <= 0 or (_circuit.family == "rp2" and timeout > 8388):
             raise ValueError("timeout is out of range")
         self.timeout_ms = timeout
         self.fed_us = _circuit.now_us()
-        self._was_starved = False
+        self._was_late = False
         _circuit.watchdog = self
 
     @property
-    def has_bitten(self) -> bool:
-        return self._was_starved or _circuit.now_us() - self.fed_us > self.timeout_ms * 1000
+    def has_expired(self) -> bool:
+        return self._was_late or _circuit.now_us() - self.fed_us > self.timeout_ms * 1000
+
+    has_bitten = has_expired  # SHIM
 
     def feed(self) -> None:
-        self._was_starved = self.has_bitten
+        self._was_late = self.has_expired
         self.fed_us = _circuit.now_us()
 
 
 class Timer:
-    """It cannot interrupt either: whoever runs the firmware calls `callback` each `period_ms`."""
+    """It cannot interrupt the firmware. The code that runs the firmware calls `callback`."""
 
     def __init__(self, id: int) -> None:
         if (id == -1) != (_circuit.family == "rp2"):
@@ -228,7 +230,7 @@ def unique_id() -> bytes:
     return _circuit.unique_id
 
 
-def connect(circuit: Circuit) -> None:
+def use_circuit(circuit: Circuit) -> None:
     """Not part of `machine`: chooses the circuit, and with it the port."""
     global _circuit, ADC
     _circuit = circuit

@@ -12,41 +12,41 @@ class WLAN:
     PM_NONE = 0
 
     def __init__(self, interface: int = IF_STA) -> None:
-        self._air = _circuit.wifi
-        self._is_active = self._is_trying = False
+        self._wifi = _circuit.wifi
+        self._is_active = self._is_connecting = False
 
     def active(self, on: bool | None = None) -> bool:
         if on is not None:
-            self._air.radio_starts += on and not self._is_active
-            self._is_active, self._is_trying = on, on and self._is_trying
+            self._wifi.radio_starts += on and not self._is_active
+            self._is_active, self._is_connecting = on, on and self._is_connecting
         return self._is_active
 
     def config(self, *, pm: int) -> None:
-        self._need_active()
+        self._require_active()
 
     def connect(self, ssid: str, key: str | None = None) -> None:
-        self._need_active()
-        if self._is_trying and _circuit.family == "esp32":
-            raise OSError("Wifi Internal State Error")
-        self._is_trying = True
+        self._require_active()
+        if self._is_connecting and _circuit.family == "esp32":
+            raise OSError("WifiState Internal State Error")
+        self._is_connecting = True
 
     def disconnect(self) -> None:
-        self._need_active()
-        self._is_trying = False
+        self._require_active()
+        self._is_connecting = False
 
     def isconnected(self) -> bool:
-        return self._is_trying and self._air.in_range
+        return self._is_connecting and self._wifi.in_range
 
     def status(self, what: str | None = None) -> int:
         if what == "rssi":
-            return self._air.rssi_dbm
+            return self._wifi.rssi_dbm
         if self.isconnected():
             return STAT_GOT_IP
-        return STAT_CONNECTING if self._is_trying else STAT_IDLE
+        return STAT_CONNECTING if self._is_connecting else STAT_IDLE
 
-    def _need_active(self) -> None:
+    def _require_active(self) -> None:
         if not self._is_active:
-            raise OSError("Wifi Not Started")
+            raise OSError("WifiState Not Started")
 
 
 def country(code: str) -> None:
@@ -58,7 +58,7 @@ def hostname(name: str) -> None:
         raise ValueError("the name is too long")
 
 
-def connect(circuit: Circuit) -> None:
+def use_circuit(circuit: Circuit) -> None:
     """Not part of `network`: chooses the circuit."""
     global _circuit
     _circuit = circuit

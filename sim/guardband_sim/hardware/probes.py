@@ -4,10 +4,10 @@ from binascii import unhexlify
 from math import exp, pi, sin, sqrt
 
 from guardband_node import drivers
-from guardband_sim.hardware.chips.accelerometers import Adxl345, Lis3dh
-from guardband_sim.hardware.chips.ads1115 import Ads1115
-from guardband_sim.hardware.chips.ds18b20 import Ds18b20
-from guardband_sim.hardware.circuit import Circuit, PulseTrain
+from guardband_sim.hardware.chips.accelerometers import FakeAdxl345, FakeLis3dh
+from guardband_sim.hardware.chips.ads1115 import FakeAds1115
+from guardband_sim.hardware.chips.ds18b20 import FakeDs18b20
+from guardband_sim.hardware.circuit import Circuit, PulseTrain, Wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,17 +31,19 @@ class Probe:
 
     def cut(self) -> None:
         """Open the signal wire, or unplug the chip."""
-        if hasattr(self.part, "present"):
-            self.part.present = False
-        else:
+        if isinstance(self.part, Wire):
             self.part.cut = True
+        else:
+            self.part.present = False
 
-    def mend(self) -> None:
-        if not hasattr(self.part, "present"):
+    def reconnect(self) -> None:
+        if isinstance(self.part, Wire):
             self.part.cut = False
         elif not self.part.present:
             self.part.present = True
             self.part.power_on()
+
+    mend = reconnect  # SHIM
 
 
 def attach(circuit: Circuit, config: dict) -> Probe:
@@ -60,7 +62,7 @@ def _analogue(circuit: Circuit, config: dict, to_volts: "Callable", cut_v: float
         wire = circuit.wire(config["pin"])
         wire.volts_when_cut = cut_v
         return Probe(wire, lambda value: setattr(wire, "volts", to_volts(value)))
-    chip = _i2c_chip(circuit, Ads1115, converter)
+    chip = _i2c_chip(circuit, FakeAds1115, converter)
 
     def set_value(value: float) -> None:
         chip.volts[int(str(converter["input"])[0])] = to_volts(value)
@@ -88,19 +90,19 @@ def _ntc(circuit: Circuit, config: dict) -> Probe:
     return _analogue(circuit, config, to_volts, config["supply_v"])
 
 
-def _wave(value: "Any", hertz: float, scale: float, rest: float) -> "Callable":
+def _waveform(value: "Any", hertz: float, scale: float, bias: float) -> "Callable":
     if callable(value):
-        return lambda at_s: rest + scale * value(at_s)
-    return lambda at_s: rest + scale * value * sqrt(2) * sin(2 * pi * hertz * at_s)
+        return lambda at_s: bias + scale * value(at_s)
+    return lambda at_s: bias + scale * value * sqrt(2) * sin(2 * pi * hertz * at_s)
 
 
 def _current_clamp(circuit: Circuit, config: dict) -> Probe:
     hertz, scale = config["mains_hz"], 1 / config["amps_a_volt"]
-    return _analogue(circuit, config, lambda amps: _wave(amps, hertz, scale, _CLAMP_BIAS_V))
+    return _analogue(circuit, config, lambda amps: _waveform(amps, hertz, scale, _CLAMP_BIAS_V))
 
 
 def _ds18b20(circuit: Circuit, config: dict) -> Probe:
-    chip = Ds18b20(circuit, config["pin"], config["rom"] and unhexlify(config["rom"]))
+    chip = FakeDs18b20(circuit, config["pin"], config["rom"] and unhexlify(config["rom"]))
     return Probe(chip, lambda celsius: setattr(chip, "celsius", celsius))
 
 
@@ -111,11 +113,11 @@ def _pulse(circuit: Circuit, config: dict) -> Probe:
 
 
 def _accelerometer(circuit: Circuit, config: dict) -> Probe:
-    chip = _i2c_chip(circuit, Adxl345 if config["type"] == "adxl345" else Lis3dh, config)
+    chip = _i2c_chip(circuit, FakeAdxl345 if config["type"] == "adxl345" else FakeLis3dh, config)
     axis = "xyz".index(config["axis"])
 
     def set_value(g: "Any") -> None:
-        chip.g[axis] = _wave(g, _VIBRATION_HZ, 1, 1 if axis == 2 else 0)
+        chip.g[axis] = _waveform(g, _VIBRATION_HZ, 1, 1 if axis == 2 else 0)
 
     return Probe(chip, set_value)
 

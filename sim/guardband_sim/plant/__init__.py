@@ -1,7 +1,7 @@
-"""What a node is wired to: machines that wear, their converters, and the crew.
+"""What a node is wired to: machines that wear, their converters, and the maintenance crew.
 
 Runs under CPython and MicroPython, with the same results from the same seed. Time passes in steps
-of one reading. A machine is described by a plain dictionary, so that it can be sent to a process:
+of one reading. A machine's spec is a plain dictionary, so that it can be sent to another process:
 
     {"nominal": 2.8, "main": 7.1, "lead_steps": 2,
      "wear": {"kind": "gamma", "life_steps": 80, "scatter": 0.25},

@@ -8,7 +8,7 @@ import pytest
 from guardband.bench import scenarios
 from guardband.bench.scenarios import SCENARIOS
 from guardband.bench.session import check
-from guardband_sim.fleet.interpreter import find_interpreter
+from guardband_sim.interpreter import find_interpreter
 from tests.support.boards import plug_in, virtual_board
 
 

@@ -8,7 +8,7 @@ from guardband.bench.scenarios import SCENARIOS
 from guardband.bench.session import Failed
 from guardband.bench.setup import Wiring, open_bench, signal_pins
 from guardband.provision import ports
-from guardband_sim.board.rig import virtual_rig
+from guardband_sim.board.virtual import virtual_rig
 from tests.support.boards import virtual_board
 
 WRAP = """

@@ -16,10 +16,8 @@ from guardband.demo.oracle.twin import Twin
 from guardband_node.core.channel import Channel
 from guardband_node.core.channel_set import ChannelSet
 from guardband_node.core.sensor_state import SensorState
-from guardband_sim.plant.converter import Converter
-from guardband_sim.plant.crew import Crew
-from guardband_sim.plant.dice import Dice
-from guardband_sim.plant.machine import Machine
+from guardband_sim.plant.machine import Converter, Crew, Machine
+from guardband_sim.plant.rng import Rng
 from tests.sim.machines import WEAR, machine
 
 COSTS = Costs(1, 10)
@@ -82,24 +80,24 @@ def test_the_twin_calls_exactly_when_the_real_core_does(
 
 @pytest.mark.parametrize("lead_steps", [0, 3])
 def test_the_score_is_what_a_real_core_and_crew_spend_on_the_same_lives(lead_steps):
-    dice = Dice(1)
+    rng = Rng(1)
     recorded = [
         {
-            "values": [3 * t + 9 * dice.normal() for t in range(20 + life % 15)],
+            "values": [3 * t + 9 * rng.normal() for t in range(20 + life % 15)],
             "failed": life % 4 > 0,
         }
         for life in range(60)
     ]
     description = machine("gamma", lead_steps=lead_steps, noise=0) | {"recorded": recorded}
     tolerance = limited(66, smooth=2, vote=[2, 3])
-    part, channel = Machine(description, dice), real_channel(description, tolerance)
+    part, channel = Machine(description, rng), real_channel(description, tolerance)
     crew, steps = Crew(part, lead_steps), 0
     while crew.services + crew.failures < len(recorded):
         steps += 1
         part.step()
-        channel.add_reading(part.count)
-        channel.evaluate()
-        if crew.attend(channel.calls_for_service):
+        channel.take(part.count)
+        channel.judge()
+        if crew.step(channel.calls_for_service):
             channel.renew()
     scored = score(recorded_lives(description), tolerance, COSTS)
     assert crew.failures > 5 and crew.services > 15

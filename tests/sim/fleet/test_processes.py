@@ -5,19 +5,19 @@ import sys
 
 import pytest
 
-from guardband_sim.fleet import FleetError
-from guardband_sim.fleet.interpreter import CPYTHON, VARIABLE, Interpreter, find_interpreter
+from guardband_sim import SimulatorError
 from guardband_sim.fleet.processes import ProcessFleet
+from guardband_sim.interpreter import CPYTHON, PATH_VARIABLE, Interpreter, find_interpreter
 from tests.sim.machines import machine
 from tests.support import micropython
 
 PARENT = """
 import json, pathlib, sys
-from guardband_sim.fleet.interpreter import Interpreter
+from guardband_sim.interpreter import Interpreter
 from guardband_sim.fleet.processes import ProcessFleet
-order, folder, interpreter, wait_s = json.loads(sys.argv[1])
+order, folder, interpreter, timeout_s = json.loads(sys.argv[1])
 with ProcessFleet([order], pathlib.Path(folder), Interpreter(*interpreter)) as fleet:
-    fleet.run(1, {}, wait_s)
+    fleet.run(1, {}, timeout_s)
     print("idle", flush=True)
     input()
 """
@@ -53,26 +53,31 @@ def test_a_node_with_no_host_decides_alone_and_keeps_its_record(
 ):
     name = 'Δp "in"'
     with ProcessFleet([order(silent_broker, name)], tmp_path / "a b é", interpreter) as fleet:
-        status = fleet.run(100, {}, wait_s=0)["n1"]
+        status = fleet.run(100, {}, timeout_s=0)["n1"]
         fleet.power_off("n1")
         fleet.run(5, {})
         fleet.power_on("n1")
-        fleet.run(5, {}, wait_s=0)
-        record = fleet.record("n1")
+        fleet.run(5, {}, timeout_s=0)
+        record = fleet.step_log("n1")
     assert not status["settled"]
     assert [each["step"] for each in record] == [*range(1, 101), *range(106, 111)]
     ended = [each["step"] for each in record[:100] if each["channels"][name][2]]
     assert [step for step, _ in status["channels"][name]["endings"]] == ended != []
 
 
-@pytest.mark.parametrize("wait_s", [0.5, 1000], ids=["between commands", "during a command"])
-def test_a_node_ends_when_its_parent_is_killed(interpreter, wait_s, silent_broker, tmp_path):
-    given = [order(silent_broker), str(tmp_path), [interpreter.runtime, interpreter.path], wait_s]
+@pytest.mark.parametrize("timeout_s", [0.5, 1000], ids=["between commands", "during a command"])
+def test_a_node_ends_when_its_parent_is_killed(interpreter, timeout_s, silent_broker, tmp_path):
+    given = [
+        order(silent_broker),
+        str(tmp_path),
+        [interpreter.runtime, interpreter.path],
+        timeout_s,
+    ]
     command = [sys.executable, "-c", PARENT, json.dumps(given)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
         try:
             connection, _ = silent_broker.accept()
-            if wait_s < 1:
+            if timeout_s < 1:
                 assert parent.stdout.readline().strip() == b"idle"
             # Accepted, so that only the end of its process closes this connection soon.
             connection.sendall(b"\x20\x02\x00\x00")
@@ -95,20 +100,20 @@ def test_a_node_that_crashes_is_named_with_its_last_words(interpreter, silent_br
     wrong["settings"]["board"] = "abacus"
     with (
         ProcessFleet([wrong], tmp_path, interpreter) as fleet,
-        pytest.raises(FleetError, match=r"(?s)node n1 ended with status 1.*settings\.board"),
+        pytest.raises(SimulatorError, match=r"(?s)node n1 ended with status 1.*settings\.board"),
     ):
         fleet.run(1, {})
 
 
 def test_the_interpreter_can_be_named(monkeypatch, tmp_path):
-    monkeypatch.setenv(VARIABLE, sys.executable)
+    monkeypatch.setenv(PATH_VARIABLE, sys.executable)
     assert find_interpreter().runtime == "cpython"
-    monkeypatch.setenv(VARIABLE, str(tmp_path / "missing"))
-    with pytest.raises(FleetError, match=VARIABLE):
+    monkeypatch.setenv(PATH_VARIABLE, str(tmp_path / "missing"))
+    with pytest.raises(SimulatorError, match=PATH_VARIABLE):
         find_interpreter()
 
 
 def test_without_micropython_nodes_run_under_cpython(monkeypatch):
-    monkeypatch.delenv(VARIABLE, raising=False)
+    monkeypatch.delenv(PATH_VARIABLE, raising=False)
     monkeypatch.setattr("shutil.which", lambda *_, **__: None)
     assert find_interpreter() is CPYTHON

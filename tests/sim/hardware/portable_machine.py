@@ -1,9 +1,9 @@
 """The fakes must have the real parts' limits, or tests on them prove nothing."""
 
 from guardband_sim.hardware import Circuit, install, onewire
-from guardband_sim.hardware.chips.accelerometers import Lis3dh
-from guardband_sim.hardware.chips.ads1115 import Ads1115
-from guardband_sim.hardware.chips.ds18b20 import Ds18b20
+from guardband_sim.hardware.chips.accelerometers import FakeLis3dh
+from guardband_sim.hardware.chips.ads1115 import FakeAds1115
+from guardband_sim.hardware.chips.ds18b20 import FakeDs18b20
 from tests.support.portable import raises
 
 
@@ -52,17 +52,17 @@ def test_a_starved_watchdog_cannot_be_fed_back_to_life():
     with raises(ValueError):
         machine.WDT(timeout=8389)
     dog = machine.WDT(timeout=1000)
-    for pause_us, has_bitten in [(900_000, False), (900_000, False), (1_100_000, True), (1, True)]:
+    for pause_us, has_expired in [(900_000, False), (900_000, False), (1_100_000, True), (1, True)]:
         circuit.advance(pause_us)
         dog.feed()
-        assert circuit.watchdog.has_bitten == has_bitten
+        assert circuit.watchdog.has_expired == has_expired
     with raises(machine.Reset):
         machine.reset()
 
 
 def test_an_ads1115_takes_time_to_convert():
     circuit, machine = power_up("esp32")
-    Ads1115(circuit, 21).volts[0] = 1.024
+    FakeAds1115(circuit, 21).volts[0] = 1.024
     bus = machine.I2C(0, scl=machine.Pin(22), sda=machine.Pin(21))
     assert bus.scan() == [0x48] and bus.readfrom_mem(0x48, 1, 2) == b"\x85\x83"
     bus.writeto_mem(0x48, 1, b"\xc5\x83")
@@ -76,7 +76,7 @@ def test_an_ads1115_takes_time_to_convert():
 
 def test_a_lis3dh_steps_through_registers_only_when_asked():
     circuit, machine = power_up("esp32")
-    Lis3dh(circuit, 21, 0x18)
+    FakeLis3dh(circuit, 21, 0x18)
     bus = machine.I2C(0, scl=machine.Pin(22), sda=machine.Pin(21))
     assert bus.readfrom_mem(0x18, 0x0F, 2) == b"\x33\x33"
     assert bus.readfrom_mem(0x18, 0x8F, 2) == b"\x33\x00"
@@ -84,7 +84,7 @@ def test_a_lis3dh_steps_through_registers_only_when_asked():
 
 def test_a_ds18b20_wakes_with_the_scratchpad_of_a_real_one():
     circuit, machine = power_up("esp32")
-    Ds18b20(circuit, 4)
+    FakeDs18b20(circuit, 4)
     bus, scratchpad = onewire.OneWire(machine.Pin(4)), bytearray(9)
     bus.select_rom(bytes(bus.scan()[0]))
     bus.writebyte(0xBE)

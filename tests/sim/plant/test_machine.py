@@ -5,16 +5,14 @@ import pytest
 from scipy import stats
 
 from guardband.demo.oracle import draw_lives
-from guardband_sim.plant.converter import Converter
-from guardband_sim.plant.crew import Crew
-from guardband_sim.plant.dice import Dice
-from guardband_sim.plant.machine import Machine
-from guardband_sim.plant.wear import Chain
+from guardband_sim.plant.machine import Converter, Crew, Machine
+from guardband_sim.plant.rng import Rng
+from guardband_sim.plant.wear import MarkovWear
 from tests.sim.machines import WEAR, machine
 
 
 def life_lengths(description, count):
-    part = Machine(description, Dice(1))
+    part = Machine(description, Rng(1))
     lengths = [0] * count
     for life in range(count):
         while not part.ended:
@@ -39,26 +37,26 @@ def test_lives_have_the_stated_length_and_scatter(kind):
 
 def test_a_chain_is_refused_by_its_faulty_row():
     with pytest.raises(ValueError, match="row 1"):
-        Chain([[0.5, 0.5], [0.2, 0.9]])
+        MarkovWear([[0.5, 0.5], [0.2, 0.9]])
 
 
 def test_a_converter_rounds_to_half_a_step_and_saturates():
-    converter, dice = Converter(0, 10, bits=8), Dice(1)
+    converter, rng = Converter(0, 10, bits=8), Rng(1)
     for value in np.linspace(0.001, 9.999, 500):
-        read = converter.count(value, dice) * converter.gain + converter.offset
+        read = converter.count(value, rng) * converter.gain + converter.offset
         assert abs(read - value) <= converter.gain / 2 + 1e-12
-    assert [converter.count(value, dice) for value in (-3, 10, 99)] == [0, 255, 255]
+    assert [converter.count(value, rng) for value in (-3, 10, 99)] == [0, 255, 255]
 
 
 def test_a_converter_adds_the_stated_noise():
-    converter, dice = Converter(0, 10, noise=0.2), Dice(1)
-    counts = [converter.count(5, dice) for _ in range(4000)]
+    converter, rng = Converter(0, 10, noise=0.2), Rng(1)
+    counts = [converter.count(5, rng) for _ in range(4000)]
     assert np.std(counts) * converter.gain == pytest.approx(0.2, rel=0.05)
 
 
 def test_the_rp2040_has_four_wide_codes_and_misses_none():
-    converter, dice = Converter(0, 4132, rp2040=True), Dice(1)
-    widths = Counter(converter.count(step + 0.5, dice) for step in range(4132))
+    converter, rng = Converter(0, 4132, rp2040=True), Rng(1)
+    widths = Counter(converter.count(step + 0.5, rng) for step in range(4132))
     assert len(widths) == 4096
     assert {code: n for code, n in widths.items() if n > 1} == dict.fromkeys(
         (512, 1536, 2560, 3584), 10
@@ -68,14 +66,14 @@ def test_the_rp2040_has_four_wide_codes_and_misses_none():
 def played(*lives):
     recorded = [{"values": values, "failed": failed} for values, failed in lives]
     converter = {"low": -0.5, "high": 255.5, "bits": 8}
-    return Machine({"recorded": recorded, "converter": converter}, Dice(1))
+    return Machine({"recorded": recorded, "converter": converter}, Rng(1))
 
 
 def attend(part, lead_steps, calls):
     crew, seen = Crew(part, lead_steps), []
     for called in calls:
         part.step()
-        seen.append((part.count, crew.attend(called)))
+        seen.append((part.count, crew.step(called)))
     return seen
 
 

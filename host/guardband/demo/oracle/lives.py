@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from guardband_sim.plant import wear
-from guardband_sim.plant.converter import Converter
+from guardband_sim.plant.machine import Converter
 
 MAX_LIFE_STEPS = 100_000
 
@@ -25,7 +25,7 @@ class Lives:
 
 
 class _ArrayDice:
-    """The draws of `plant.dice.Dice`, for `size` machines at once."""
+    """The draws of `plant.rng.Rng`, for `size` machines at once."""
 
     def __init__(self, seed: int) -> None:
         self.size = 0
@@ -43,7 +43,7 @@ class _ArrayDice:
     def gamma(self, shape: float) -> np.ndarray:
         return self._generator.standard_gamma(shape, self.size)
 
-    def move(self, cumulative: list[list[float]], state: np.ndarray) -> np.ndarray:
+    def next_state(self, cumulative: list[list[float]], state: np.ndarray) -> np.ndarray:
         bounds = np.array(cumulative)[np.rint(state).astype(int), :-1]
         return (self.uniform()[:, None] >= bounds).sum(axis=1)
 
@@ -53,7 +53,7 @@ def draw_lives(machine: dict, count: int, seed: int) -> Lives:
     process: Any = wear.process(machine["wear"])
     converter: Any = Converter(**machine["converter"])
     span = machine["main"] - machine["nominal"]
-    dice = _ArrayDice(seed)
+    rng = _ArrayDice(seed)
     worn = np.zeros(count)
     steps = np.zeros(count, dtype=int)
     rows: list[np.ndarray] = []
@@ -61,9 +61,9 @@ def draw_lives(machine: dict, count: int, seed: int) -> Lives:
     while running.size:
         if len(rows) == MAX_LIFE_STEPS:
             raise ValueError(f"this machine does not fail within {MAX_LIFE_STEPS} steps")
-        dice.size = running.size
-        worn = process.step(worn, dice)
-        rows.append(converter.count(machine["nominal"] + worn * span, dice).astype(np.int32))
+        rng.size = running.size
+        worn = process.step(worn, rng)
+        rows.append(converter.count(machine["nominal"] + worn * span, rng).astype(np.int32))
         sound = worn < 1
         steps[running[~sound]] = len(rows)
         running, worn = running[sound], worn[sound]
@@ -75,12 +75,12 @@ def recorded_lives(machine: dict, seed: int = 0) -> Lives:
     converter: Any = Converter(**machine["converter"])
     lives = machine["recorded"]
     steps = np.array([len(life["values"]) for life in lives])
-    dice = _ArrayDice(seed)
+    rng = _ArrayDice(seed)
     rows = []
     for step in range(steps.max()):
         values = np.array([life["values"][step] for life in lives if len(life["values"]) > step])
-        dice.size = values.size
-        rows.append(converter.count(values, dice).astype(np.int32))
+        rng.size = values.size
+        rows.append(converter.count(values, rng).astype(np.int32))
     return _longest_first(machine, rows, steps, np.array([life["failed"] for life in lives]))
 
 

@@ -15,7 +15,7 @@ from guardband_node.core.fixed import MAX_LEVEL
 from guardband_node.core.limits import Limit
 from guardband_node.core.rule import Rule
 from guardband_node.core.sensor_state import SensorState
-from guardband_sim.plant.converter import Converter
+from guardband_sim.plant.machine import Converter
 
 _FILTER_BITS = 4
 _NO_READING = -MAX_LEVEL - 1

@@ -1,4 +1,4 @@
-"""Register-level models. They share no constant with the drivers, so each checks the other.
+"""Register-level models of chips. They share no constant with the drivers that they test.
 
-Each has a stimulus in physical units, `present`, and `power_on()`, which is also a brown-out.
+Each has a stimulus in physical units, `present`, and `power_on()`, which also acts as a brown-out.
 """

@@ -2,10 +2,10 @@
 
 from guardband_sim.hardware.circuit import Circuit, sample
 
-_DEPTH = 32
+_FIFO_FRAMES = 32
 
 
-class _Accelerometer:
+class _FakeAccelerometer:
     _DEFAULTS: dict[int, int]
     _DATA: int
 
@@ -26,8 +26,8 @@ class _Accelerometer:
         self._sampled_us: float = self._circuit.now_us()
 
     def write(self, data: bytes) -> None:
-        self._catch_up()
-        self._point_at(data[0])
+        self._sample_until_now()
+        self._set_pointer(data[0])
         for value in data[1:]:
             self._registers[self._pointer] = value
             self._pointer += self._increments
@@ -36,21 +36,23 @@ class _Accelerometer:
 
     def read(self, count: int) -> bytes:
         """A transfer that touches the data registers takes one frame from the FIFO."""
-        self._catch_up()
+        self._sample_until_now()
         numbers = [self._pointer + i * self._increments for i in range(count)]
         data = range(self._DATA, self._DATA + 6)
         if self._fifo and any(number in data for number in numbers):
             self._frame, self._lost_frames = self._fifo.pop(0), False
-        return bytes([self._frame[n - data[0]] if n in data else self._get(n) for n in numbers])
+        return bytes(
+            [self._frame[n - data[0]] if n in data else self._register(n) for n in numbers]
+        )
 
-    def _catch_up(self) -> None:
+    def _sample_until_now(self) -> None:
         now_us, rate_hz = self._circuit.now_us(), self._rate_hz()
         if not rate_hz:
             self._sampled_us = now_us
             return
         period_us = 1e6 / rate_hz
         due = int((now_us - self._sampled_us) / period_us)
-        for i in range(max(0, due - _DEPTH - 1), due):
+        for i in range(max(0, due - _FIFO_FRAMES - 1), due):
             at_us = round(self._sampled_us + (i + 1) * period_us)
             words = [self._word(sample(signal, at_us)) & 0xFFFF for signal in self.g]
             frame = b"".join([word.to_bytes(2, "little") for word in words])
@@ -59,13 +61,13 @@ class _Accelerometer:
             else:
                 self._frame = frame
         self._sampled_us += due * period_us
-        if len(self._fifo) > _DEPTH:
-            self._fifo, self._lost_frames = self._fifo[-_DEPTH:], True
+        if len(self._fifo) > _FIFO_FRAMES:
+            self._fifo, self._lost_frames = self._fifo[-_FIFO_FRAMES:], True
 
-    def _point_at(self, byte: int) -> None:
+    def _set_pointer(self, byte: int) -> None:
         self._pointer = byte
 
-    def _get(self, number: int) -> int:
+    def _register(self, number: int) -> int:
         return self._registers.get(number, 0)
 
     def _rate_hz(self) -> float:
@@ -83,51 +85,53 @@ def _quantise(counts: float, bits: int) -> int:
     return max(-half, min(half - 1, round(counts)))
 
 
-class Adxl345(_Accelerometer):
+class FakeAdxl345(_FakeAccelerometer):
     _DEFAULTS = {0x00: 0xE5, 0x2C: 0x0A}  # noqa: RUF012
     _DATA = 0x32
 
-    def _get(self, number: int) -> int:
+    def _register(self, number: int) -> int:
         if number == 0x30:
             return bool(self._fifo) << 7 | self._lost_frames
-        return len(self._fifo) if number == 0x39 else super()._get(number)
+        return len(self._fifo) if number == 0x39 else super()._register(number)
 
     def _rate_hz(self) -> float:
-        return 3200 / (1 << (15 - (self._get(0x2C) & 15))) if self._get(0x2D) & 0x08 else 0
+        return (
+            3200 / (1 << (15 - (self._register(0x2C) & 15))) if self._register(0x2D) & 0x08 else 0
+        )
 
     def _is_streaming(self) -> bool:
-        return self._get(0x38) >> 6 == 2
+        return self._register(0x38) >> 6 == 2
 
     def _word(self, g: float) -> int:
-        data_format = self._get(0x31)
+        data_format = self._register(0x31)
         doublings = data_format & 3
         bits = 10 + doublings if data_format & 0x08 else 10
         count = _quantise(g / (4 << doublings) * (1 << bits), bits)
         return count << (16 - bits) if data_format & 0x04 else count
 
 
-class Lis3dh(_Accelerometer):
+class FakeLis3dh(_FakeAccelerometer):
     _DEFAULTS = {0x0F: 0x33, 0x20: 0x07}  # noqa: RUF012
     _DATA = 0x28
 
-    def _point_at(self, byte: int) -> None:
+    def _set_pointer(self, byte: int) -> None:
         self._pointer, self._increments = byte & 0x7F, bool(byte & 0x80)
 
-    def _get(self, number: int) -> int:
+    def _register(self, number: int) -> int:
         if number != 0x2F:
-            return super()._get(number)
+            return super()._register(number)
         held = len(self._fifo)
-        return (held == _DEPTH) << 6 | (held == 0) << 5 | min(held, 31)
+        return (held == _FIFO_FRAMES) << 6 | (held == 0) << 5 | min(held, 31)
 
     def _rate_hz(self) -> float:
-        code = self._get(0x20) >> 4
-        fastest = (1620, 5376) if self._get(0x20) & 0x08 else (0, 1344)
+        code = self._register(0x20) >> 4
+        fastest = (1620, 5376) if self._register(0x20) & 0x08 else (0, 1344)
         return ((0, 1, 10, 25, 50, 100, 200, 400) + fastest)[code] if code < 10 else 0  # noqa: RUF005
 
     def _is_streaming(self) -> bool:
-        return bool(self._get(0x24) & 0x40) and self._get(0x2E) >> 6 == 2
+        return bool(self._register(0x24) & 0x40) and self._register(0x2E) >> 6 == 2
 
     def _word(self, g: float) -> int:
-        bits = 8 if self._get(0x20) & 0x08 else 12 if self._get(0x23) & 0x08 else 10
-        mg_a_count = (1, 2, 4, 12)[self._get(0x23) >> 4 & 3] << (12 - bits)
-        return _quantise(1000 * g / mg_a_count, bits) << (16 - bits)
+        bits = 8 if self._register(0x20) & 0x08 else 12 if self._register(0x23) & 0x08 else 10
+        mg_per_count = (1, 2, 4, 12)[self._register(0x23) >> 4 & 3] << (12 - bits)
+        return _quantise(1000 * g / mg_per_count, bits) << (16 - bits)

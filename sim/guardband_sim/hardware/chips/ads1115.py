@@ -8,7 +8,7 @@ _RATES_HZ = (8, 16, 32, 64, 128, 250, 475, 860)
 _SLOWEST_CLOCK = 0.9
 
 
-class Ads1115:
+class FakeAds1115:
     def __init__(self, circuit: Circuit, sda: int, address: int = 0x48) -> None:
         self.volts: list = [0.0] * 4  # at AIN0 to AIN3
         self.present = True

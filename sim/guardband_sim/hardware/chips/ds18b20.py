@@ -8,13 +8,13 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-class Ds18b20:
+class FakeDs18b20:
     def __init__(self, circuit: Circuit, pin: int, rom: bytes | None = None) -> None:
         serial = bytes([0x28, len(circuit.wire(pin).onewire_chips) + 1, 0, 0, 0, 0, 0])
         self.rom = rom or serial + bytes([crc8(serial)])
         self.celsius: Any = 20.0
         self.bits = 12  # as stored in its EEPROM
-        self.garbled_reads = 0  # so many of the next transfers lose a bit
+        self.garbled_reads = 0  # this many of the next transfers have one wrong bit
         self.present = True
         self._circuit = circuit
         self.power_on()
@@ -26,12 +26,12 @@ class Ds18b20:
         self.reset()
 
     def reset(self) -> None:
-        self._heard = b""
+        self._received = b""
         self._to_send: list[int] = []
 
     def write(self, byte: int) -> None:
-        self._heard += bytes([byte])
-        if self._heard[:-1] not in (b"\xcc", b"\x55" + self.rom):
+        self._received += bytes([byte])
+        if self._received[:-1] not in (b"\xcc", b"\x55" + self.rom):
             return
         self._finish_conversion()
         if byte == 0x44:

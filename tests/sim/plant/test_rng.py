@@ -1,37 +1,37 @@
 import pytest
 from scipy import stats
 
-from guardband_sim.plant.dice import Dice
+from guardband_sim.plant.rng import Rng
 from tests.support import micropython
 
 
 @pytest.mark.parametrize(
     ("draw", "distribution"),
     [
-        (Dice.uniform, stats.uniform),
-        (Dice.normal, stats.norm),
-        (Dice.exponential, stats.expon),
-        (lambda dice: dice.gamma(0.3), stats.gamma(0.3)),
-        (lambda dice: dice.gamma(4.0), stats.gamma(4.0)),
+        (Rng.uniform, stats.uniform),
+        (Rng.normal, stats.norm),
+        (Rng.exponential, stats.expon),
+        (lambda rng: rng.gamma(0.3), stats.gamma(0.3)),
+        (lambda rng: rng.gamma(4.0), stats.gamma(4.0)),
     ],
 )
 def test_draws_follow_their_distribution(draw, distribution):
-    dice = Dice(1)
-    assert stats.kstest([draw(dice) for _ in range(10_000)], distribution.cdf).pvalue > 0.001
+    rng = Rng(1)
+    assert stats.kstest([draw(rng) for _ in range(10_000)], distribution.cdf).pvalue > 0.001
 
 
 def test_neighbouring_labels_give_unrelated_streams():
-    firsts = [Dice(seed, "pump").uniform() for seed in range(2000)]
+    firsts = [Rng(seed, "pump").uniform() for seed in range(2000)]
     assert stats.kstest(firsts, stats.uniform.cdf).pvalue > 0.001
     assert abs(stats.pearsonr(firsts[:-1], firsts[1:]).statistic) < 0.07
 
 
 READ_EVERY_KIND = """
-from guardband_sim.plant.dice import Dice
+from guardband_sim.plant.rng import Rng
 from guardband_sim.plant.machine import Machine
 from tests.sim.machines import WEAR, machine
 for kind in sorted(WEAR):
-    part = Machine(machine(kind), Dice(7, kind))
+    part = Machine(machine(kind), Rng(7, kind))
     for _ in range(2000):
         part.step()
         print(part.count, part.ended)
