@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from guardband.daemon.runner import Daemon
 from guardband.history.dataset import HistoryDataset
 from guardband.history.units import read_history
 from guardband.integrations.export import export, text_cell
@@ -18,8 +19,6 @@ from tests.support import plant as wearing
 from tests.support.brokers import Client
 from tests.support.dashboard import PumpPlant, pump_site, serving
 from tests.support.messages import EPOCH_MS, acked, report, stored
-from tests.support.needs import free_port
-from tests.support.serving import Served
 from tests.support.waiting import until
 
 
@@ -172,14 +171,17 @@ def test_the_route_streams_the_same_file(tmp_path):
             assert refusal.is_client_error and f'"{field}"' in refusal.text
 
 
-def test_import_and_export_work_beside_a_daemon_that_is_taking_readings(cli, tmp_path):
+def test_import_and_export_work_beside_a_daemon_that_is_taking_readings(
+    cli, site_file, tmp_path, caplog
+):
     rows = 40_000
     old = tmp_path / "old.csv"
     old.write_text("time,heat\n" + "".join(f"{1_600_000_000 + n},{n}\n" for n in range(rows)))
-    tables = {"broker": {"port": (port := free_port())}}
-    tables["nodes"] = {"pump": {"channels": {"vibration": {}, "heat": {}}}}
-    with Served(tmp_path, tables) as served, Client(port, "guardband/+/down/ack") as node:
-        site, finished = ("--site", served.site_file), threading.Event()
+    site = site_file(
+        broker={"port": 0}, nodes={"pump": {"channels": {"vibration": {}, "heat": {}}}}
+    )
+    finished = threading.Event()
+    with Daemon(site) as daemon, Client(daemon.broker_port, "guardband/+/down/ack") as node:
 
         def keep_reporting():
             for sent in itertools.count(1):
@@ -191,12 +193,12 @@ def test_import_and_export_work_beside_a_daemon_that_is_taking_readings(cli, tmp
         with ThreadPoolExecutor(1) as pool:
             reporting = pool.submit(keep_reporting)
             try:
-                imported = cli("import", old, "--json", *site).json["imported"]
-                heat = rows_of(cli("export", "readings", "pump/heat", *site).out.encode())
+                imported = cli("import", old, "--json").json["imported"]
+                heat = rows_of(cli("export", "readings", "pump/heat").out.encode())
             finally:
                 finished.set()
-        live = rows_of(cli("export", "readings", "pump/vibration", *site).out.encode())
+        live = rows_of(cli("export", "readings", "pump/vibration").out.encode())
     assert imported["readings_added"] == rows
     assert column(heat, "value") == [f"{n}.0" for n in range(rows)]
     assert len(live) == reporting.result() > 1
-    assert "Traceback" not in served.log
+    assert "Traceback" not in caplog.text

@@ -1,6 +1,12 @@
 import pytest
 
+from guardband.security import accounts
 from tests.support.dashboard import pump_site, serving
+
+
+@pytest.fixture(autouse=True)
+def cheap_hashes(monkeypatch):
+    monkeypatch.setattr(accounts, "_SCRYPT", (16, 8, 1))
 
 
 @pytest.fixture

@@ -1,8 +1,6 @@
 import logging
 import re
 
-import pytest
-
 from guardband.domain.durations import unix_ms
 from guardband.security import accounts
 from guardband.web.api.public import LoginThrottle
@@ -11,11 +9,6 @@ from tests.support.dashboard import pump_site, serving
 PASSWORD = "correct horse battery"
 FREE_ATTEMPTS = LoginThrottle.FREE_ATTEMPTS
 RECORD = {"kind": "service", "target": ["fan"]}
-
-
-@pytest.fixture(autouse=True)
-def cheap_hashes(monkeypatch):
-    monkeypatch.setattr(accounts, "_SCRYPT", (16, 8, 1))
 
 
 def log_in(plant, name="ana", password=PASSWORD):

@@ -106,3 +106,11 @@ def test_the_idle_timer_runs_only_while_no_request_is_open(monkeypatch):
 
     asyncio.run(serve_one_request())
     transport.close.assert_called_once()
+
+
+def test_pipelined_requests_are_all_answered(alarmed):
+    request = b"GET /health HTTP/1.1\r\nHost: localhost\r\n"
+    with socket.create_connection(("127.0.0.1", alarmed.web.base_url.port), 60) as client:
+        client.sendall(request + b"\r\n" + request + b"Connection: close\r\n\r\n")
+        with client.makefile("rb") as responses:
+            assert responses.read().count(b"HTTP/1.1 200 ") == 2
