@@ -30,13 +30,13 @@ def export(
     site_file: SiteOption = DEFAULT_SITE,
 ) -> None:
     """Write readings, verdicts, alarms, records or tolerance changes as CSV."""
-    from guardband.config.moments import parse_moment
+    from guardband.config.local_time import parse_local_time
     from guardband.integrations.export import export as export_csv
     from guardband.integrations.export import write_new_file
 
     with open_site(site_file) as (site, store):
         since_ms, until_ms = (
-            None if given is None else parse_moment(given, site.zone, unix_ms())
+            None if given is None else parse_local_time(given, site.zone, unix_ms())
             for given in (since, until)
         )
         chunks = export_csv(site, store, kind, target, since_ms, until_ms)

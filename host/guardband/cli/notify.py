@@ -48,7 +48,7 @@ def test(
 @notify.command()
 def status(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> None:
     """Show what each target has been sent, what is waiting for it, and why."""
-    from guardband.config.moments import format_ago
+    from guardband.config.local_time import format_ago
     from guardband.integrations.notifications import target_statuses
 
     with open_site(site_file) as (site, store):

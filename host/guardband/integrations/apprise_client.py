@@ -4,7 +4,7 @@ import logging
 import re
 from typing import Any, NamedTuple
 
-from guardband.config.integrations import Target
+from guardband.config.connections import NotifyConfig
 from guardband.errors import UserError
 
 # Chat services read markup and mentions even in plain text, and a webhook may lead to a chat.
@@ -28,7 +28,7 @@ class DeliveryError(UserError):
     """A notification was not delivered. The message contains no part of the URL."""
 
 
-def send(target: Target, notification: Notification) -> None:
+def send(target: NotifyConfig, notification: Notification) -> None:
     import apprise  # slow to import, and many sites have no target
 
     service = load_service(target)
@@ -48,7 +48,7 @@ def send(target: Target, notification: Notification) -> None:
         raise DeliveryError(_describe_failure(" ".join(logged)))
 
 
-def load_service(target: Target) -> Any:
+def load_service(target: NotifyConfig) -> Any:
     """Apprise's plugin for the target. Raises `DeliveryError` if its URL is missing or wrong."""
     import apprise
 

@@ -17,7 +17,7 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-from guardband.background import BackgroundTask, Changes, DaemonContext
+from guardband.background import BackgroundTask, DaemonContext, NodeChanges
 from guardband.config import Place, Site
 from guardband.domain.reading import Verdict
 from guardband.status import LIMITS, NodeStatus, site_status
@@ -67,7 +67,7 @@ class HomeAssistant(BackgroundTask):
         self._send_discovery()
         self._send_due_states()
 
-    def changed(self, context: DaemonContext, changes: Changes) -> None:
+    def changed(self, context: DaemonContext, changes: NodeChanges) -> None:
         now_s = time.monotonic()
         for name in (changes.heard | changes.state) & self._due_s.keys():
             self._due_s[name] = min(self._due_s[name], 0 if name in changes.state else now_s)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from guardband.alarms.views import describe
 from guardband.config import Site
-from guardband.config.integrations import Target
-from guardband.config.moments import format_moment
+from guardband.config.connections import NotifyConfig
+from guardband.config.local_time import format_local_time
 from guardband.domain.words import counted
 from guardband.integrations.apprise_client import Notification
 from guardband.store import Store, alarms, notifications, tolerances
@@ -44,7 +44,7 @@ class Pending(NamedTuple):
     change_id: int  # the last tolerance change that they cover
 
 
-def find_pending(site: Site, store: Store, target: Target, progress: Progress) -> Pending:
+def find_pending(site: Site, store: Store, target: NotifyConfig, progress: Progress) -> Pending:
     """Each alarm gives one item with its present state, however many events it has had."""
     with store.read() as connection:
         _, change_id = notifications.ends(connection)
@@ -79,7 +79,7 @@ def compose(site: Site, items: list[PendingItem]) -> Notification:
 
 
 def _alarm_item(
-    site: Site, target: Target, alarm: Alarm, events: list[Event]
+    site: Site, target: NotifyConfig, alarm: Alarm, events: list[Event]
 ) -> PendingItem | None:
     kinds = {event.kind for event in events}
     # A target that is sent cleared alarms must also learn, once, that an alarm has come back.
@@ -90,11 +90,11 @@ def _alarm_item(
     view = describe(site, alarm)
     about = site.asset(view.asset).title or view.asset
     if not needs_person:
-        cleared_at = format_moment(alarm.changed_ms, site.zone)
+        cleared_at = format_local_time(alarm.changed_ms, site.zone)
         return PendingItem("cleared", about, f"no longer true since {cleared_at}: {view.title}.")
     latest = next(each for each in reversed(events) if each.kind in (*alarms.CALLS, "flapping"))
     reading = "" if alarm.value is None else f", at {alarm.value:.6g} {view.unit}".rstrip()
-    text = f"{view.title}{reading} ({format_moment(latest.at_ms, site.zone)})."
+    text = f"{view.title}{reading} ({format_local_time(latest.at_ms, site.zone)})."
     return PendingItem(alarm.kind, about, text + _describe_present_state(alarm))
 
 

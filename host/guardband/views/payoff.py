@@ -17,7 +17,7 @@ from sqlalchemy import Connection
 from guardband.config import Site
 from guardband.domain.costs import Costs
 from guardband.learning import Policy
-from guardband.learning.fixed_age import FixedAge, best_fixed_age
+from guardband.learning.pricing import FixedAge, best_fixed_age
 from guardband.store import Store, evidence, nodes, readings
 from guardband.tuning.splitting import split
 from guardband.tuning.views import policy_of

@@ -83,7 +83,8 @@ def machine_page(
     shown = gauges[channel].channel
     sample_period_s = ctx.site.places[shown.node, shown.name].channel.period_s
     min_s = max(_MIN_TREND_READINGS * sample_period_s, _PERIODS_S["week"])
-    span = period or next((each for each, s in _PERIODS_S.items() if s >= min_s), "all")
+    default_period = next((each for each, s in _PERIODS_S.items() if s >= min_s), "all")
+    span: str = period or default_period
     return render(
         ctx,
         "asset.html",

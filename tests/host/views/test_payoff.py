@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from guardband.learning import Goal, Life, learn
-from guardband.learning.fixed_age import best_fixed_age
+from guardband.learning.pricing import best_fixed_age
 from guardband.records import work_log
 from guardband.views.payoff import payoff
 from tests.support.dashboard import PumpPlant, pump_site

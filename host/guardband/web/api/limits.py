@@ -171,16 +171,18 @@ def _check_class(ctx: Context, name: str) -> None:
 
 
 def _class_limits(view: ClassView) -> ClassLimits:
-    policy = view.policy
-    learned = policy and LastFit(
-        view.fitted_ms,
-        policy.strategy,
-        policy.typed_tolerance,
-        policy.prediction,
-        policy.explanation,
-        policy.evidence,
-        policy.curve,
-    )
+    vote = learned = None
+    if policy := view.policy:
+        vote = vote_rates(policy, view.in_force.tolerance)
+        learned = LastFit(
+            view.fitted_ms,
+            policy.strategy,
+            policy.typed_tolerance,
+            policy.prediction,
+            policy.explanation,
+            policy.evidence,
+            policy.curve,
+        )
     return ClassLimits(
         name=view.name,
         unit=view.unit,
@@ -188,7 +190,7 @@ def _class_limits(view: ClassView) -> ClassLimits:
         held=view.held,
         in_force=view.in_force,
         prediction=view.prediction,
-        vote=vote_rates(policy, view.in_force.tolerance) if policy else None,
+        vote=vote,
         proposal=view.proposal,
         overrides=view.overrides,
         nodes=view.nodes,
