@@ -1,4 +1,4 @@
-"""The cost of a refit as the history grows, and of the tuner's chores as the site does."""
+"""The cost of a refit as the history grows, and of the tuner's routine work as the site does."""
 
 import tempfile
 import time
@@ -22,7 +22,7 @@ def cpu_s(work):
 
 
 def refits(folder):
-    print("lives  readings a life   readings  refit, CPU s")
+    print("lives  readings/life     readings  refit, CPU s")
     for lives, length in ((300, 700), (1200, 700), (300, 7000)):
         with Store.open(folder / f"{lives}-{length}.db") as store:
             plant = Plant(store)
@@ -34,7 +34,7 @@ def refits(folder):
         print(f"{lives:5} {length:16} {lives * length:10,} {took_s:13.2f}")
 
 
-def chores(folder, count):
+def routine_work(folder, count):
     tables = site_tables(count)
     with Store.open(folder / f"{count}.db") as store:
         plant = Plant(store, tables)
@@ -55,7 +55,7 @@ def chores(folder, count):
 def main():
     with tempfile.TemporaryDirectory() as folder:
         for count in (500, 5000):
-            chores(Path(folder), count)
+            routine_work(Path(folder), count)
         refits(Path(folder))
 
 

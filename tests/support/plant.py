@@ -3,9 +3,9 @@
 import numpy as np
 
 from guardband.config import build_site
-from guardband.store import downlink, nodes, readings, records
-from guardband.store.tables import nodes as tables
-from guardband.tuning import Tuner, apply_site
+from guardband.domain.user_text import By
+from guardband.store import downlink, nodes, readings, records, tables
+from guardband.tuning import Tuner, actions, apply_site
 
 HOUR_MS = 3_600_000
 START_MS = 1_700_000_000_000 // HOUR_MS * HOUR_MS
@@ -29,21 +29,28 @@ class Plant:
         self.store = store
         self.now_ms = START_MS
         self.random = np.random.default_rng(seed)
-        self.tuner = Tuner(None, store)
         self.edit(tables or site_tables(**wear_class))
 
     def edit(self, tables):
         site = build_site(tables)
         apply_site(site, self.store, self.now_ms)
-        self.site = self.tuner.site = site
+        self.site, self.tuner = site, Tuner(site, self.store)
         with self.store.read() as connection:
             self.ids = nodes.channel_ids(connection)
+
+    @property
+    def by(self):
+        return By("ann", self.now_ms)
+
+    def set_limit(self, limit, target="bearing"):
+        return actions.override(self.site, self.store, target, actions.Edit([limit]), self.by)
 
     def desired(self, node="pump-1"):
         with self.store.read() as connection:
             return downlink.desired(connection, node)
 
     def tolerance(self, node="pump-1", channel="vibration"):
+        """As it goes onto the wire."""
         return self.desired(node)["channels"][channel]
 
     def limit(self, node="pump-1"):
@@ -83,7 +90,7 @@ class Plant:
         return self.tuner.step(self.now_ms, **options)
 
     def report(self, node="pump-1", **state):
-        """What ingest notes of a node."""
+        """Store a node's state, as ingest would."""
         with self.store.write() as connection:
             connection.execute(tables.nodes.update().filter_by(name=node).values(**state))
             if "version" in state:

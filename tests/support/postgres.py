@@ -23,6 +23,12 @@ from tests.support.waiting import until
 _run_migrations = schema.upgrade
 
 
+def _ram_disk():
+    """A database is hundreds of files, which a disk takes long to copy and to delete."""
+    folder = Path("/dev/shm")
+    return folder if folder.is_dir() and shutil.disk_usage(folder).free > 2e9 else None
+
+
 class Postgres:
     """On loopback, without passwords. Its files go when it ends."""
 
@@ -31,7 +37,7 @@ class Postgres:
         self._programs = Path(program("initdb", *debian)).resolve().parent
         # PostgreSQL refuses to run as root, and no other user can enter pytest's folders.
         self._user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
-        self._folder = Path(tempfile.mkdtemp(prefix="guardband-postgres-"))
+        self._folder = Path(tempfile.mkdtemp(prefix="guardband-postgres-", dir=_ram_disk()))
         if self._user:
             shutil.chown(self._folder, self._user)
         self.port = free_port()
@@ -55,6 +61,10 @@ class Postgres:
         with self._connect() as connection:
             connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         return self._url(name)
+
+    def drop_database(self, url):
+        with self._connect() as connection:
+            connection.execute(f"DROP DATABASE {sa.make_url(url).database} WITH (FORCE)")
 
     __enter__ = start
 
@@ -111,13 +121,15 @@ def postgres_template(postgres):
 
 @pytest.fixture
 def postgres_url(postgres, postgres_template):
-    return postgres.new_database(postgres_template)
+    url = postgres.new_database(postgres_template)
+    yield url
+    postgres.drop_database(url)
 
 
 @cache
 def _sqlite_template():
     """The SQL that makes an empty SQLite database equal to a migrated one."""
-    with Store.unchecked(":memory:") as store, store.write() as connection:
+    with Store(":memory:") as store, store.write() as connection:
         _run_migrations(connection)
         statements = list(connection.connection.driver_connection.iterdump())
     return statements[1:-1]  # without BEGIN and COMMIT

@@ -1,8 +1,8 @@
-"""Keeps the alarms in step with what nodes have reported and people have recorded.
+"""Updates the alarms from what nodes have reported and people have recorded.
 
 The logs of verdict changes and records are read from cursors that move in the same commit as the
-alarms, so a restart neither misses nor repeats anything. A node's present state then has the
-last word, because a health message or a silence leaves no row in those logs.
+alarms, so a restart neither misses nor repeats anything. Each node's current state is applied
+last, because a health message or a silence leaves no row in those logs.
 """
 
 from collections.abc import Iterable
@@ -11,15 +11,41 @@ from typing import cast
 from sqlalchemy import Connection
 
 from guardband.alarms.lifecycle import FAMILIES, FAULT, LIMIT, SILENT, AlarmSet, Condition, Subject
-from guardband.config import Node, Site
+from guardband.background import BackgroundTask, DaemonContext, NodeChanges
+from guardband.config import NodeConfig, Site
 from guardband.config.nodes import HEALTH_PERIOD_S
 from guardband.status import NodeStatus, site_status
-from guardband.store import Store, alarm_feed, alarms
-from guardband.store.alarm_feed import NewVerdict, Repair
-from guardband.store.alarms import Kind
+from guardband.store import Store, alarm_feed, alarms, records
+from guardband.store.alarm_feed import LastIds, ReportedVerdict
+from guardband.store.alarms import AlarmKind
+from guardband.store.records import ChannelRecord
 
+NODES_PER_TICK = 100
 _MIN_GRACE_MS = 600_000
-_REPAIRS = {"service": "Serviced.", "failure": "Repaired.", "false_alarm": "A false alarm."}
+_CLOSING_NOTES = {"service": "Serviced.", "failure": "Repaired.", "false_alarm": "A false alarm."}
+
+
+class AlarmTask(BackgroundTask):
+    """Evaluates a node at once when it changes, and all the others in turn."""
+
+    period_s = 0.5
+
+    def start(self, context: DaemonContext) -> None:
+        self._evaluator = AlarmEvaluator(context.store, context.now_ms())
+        self._queue: list[str] = []
+        self._silent: set[str] = set()
+
+    def tick(self, context: DaemonContext) -> None:
+        with context.store.read() as connection:
+            self._silent = alarms.watched_nodes(connection, silent=True)
+            if not self._queue:
+                self._queue = [*{*context.site.nodes, *alarms.watched_nodes(connection)}]
+        self._evaluator.evaluate(context.site, context.now_ms(), self._queue[-NODES_PER_TICK:])
+        del self._queue[-NODES_PER_TICK:]
+
+    def changed(self, context: DaemonContext, changes: NodeChanges) -> None:
+        if nodes := changes.state | changes.records | (changes.heard & self._silent):
+            self._evaluator.evaluate(context.site, context.now_ms(), nodes)
 
 
 class AlarmEvaluator:
@@ -27,81 +53,84 @@ class AlarmEvaluator:
         self._store = store
         self._started_ms = started_ms
 
-    def look(self, site: Site, now_ms: int, nodes: Iterable[str] = ()) -> None:
-        """Take in all news, and check these nodes' present state as well."""
+    def evaluate(self, site: Site, now_ms: int, nodes: Iterable[str] = ()) -> None:
+        """Process all new verdict changes and records, and these nodes' current state."""
         names = set(nodes)
-        reach = alarm_feed.horizon(self._store)
-        if names and not reach:
-            # Most looks find nothing, and should not hold up ingest to learn that.
+        batch = alarm_feed.next_batch(self._store)
+        if names and not batch:
+            # Usually nothing has changed. Find that out without a write, which delays ingest.
             with self._store.read() as connection:
-                board = AlarmSet(alarms.watched(connection, names))
-            self._compare(board, site, site_status(site, self._store, now_ms, [*names]), now_ms)
-            names = {alarm.node for alarm in board.changed()}
-        while names or reach:
+                watched = AlarmSet(alarms.watched(connection, names))
+            self._apply_states(
+                watched, site, site_status(site, self._store, now_ms, [*names]), now_ms
+            )
+            names = {alarm.node for alarm in watched.changed()}
+        while names or batch:
             with alarms.writing(self._store) as connection:
-                self._update(connection, site, names, reach, now_ms)
-            names, reach = set(), alarm_feed.horizon(self._store)
+                self._update(connection, site, names, batch, now_ms)
+            names, batch = set(), alarm_feed.next_batch(self._store)
+
+    look = evaluate  # SHIM
 
     def _update(
-        self,
-        connection: Connection,
-        site: Site,
-        names: set[str],
-        reach: alarm_feed.Horizon,
-        now_ms: int,
+        self, connection: Connection, site: Site, names: set[str], batch: LastIds, now_ms: int
     ) -> None:
-        verdicts, recorded = alarm_feed.take(connection, reach)
+        verdicts, recorded = alarm_feed.take(connection, batch)
         verdicts = [each for each in verdicts if (each.node, each.channel) in site.places]
         names = names | recorded | {each.node for each in verdicts}
-        board = AlarmSet(alarms.watched(connection, names))
-        times_ms = [each.at_ms for each in verdicts] + [a.raised_ms for a in board.current.values()]
-        repairs = alarm_feed.repairs(connection, names, min(times_ms)) if times_ms else []
-        timeline: list[NewVerdict | Repair] = [*verdicts, *repairs]
+        watched = AlarmSet(alarms.watched(connection, names))
+        times_ms = [each.at_ms for each in verdicts] + [
+            a.raised_ms for a in watched.current.values()
+        ]
+        repairs = records.of_nodes(connection, names, min(times_ms)) if times_ms else []
+        timeline: list[ReportedVerdict | ChannelRecord] = [*verdicts, *repairs]
         for each in sorted(timeline, key=lambda each: each.at_ms):
-            if isinstance(each, NewVerdict):
-                _take_verdict(board, each, is_present=False)
+            if isinstance(each, ReportedVerdict):
+                _apply_verdict(watched, each, is_live=False)
             else:
-                _take_repair(board, each)
+                _apply_repair(watched, each)
         statuses = site_status(site, self._store, now_ms, sorted(names))
-        # A present that is ahead of the log would raise an alarm that the log then raises again.
+        # A state that is ahead of the log would raise an alarm that the log then raises again.
         ahead = alarm_feed.unread_nodes(connection)
-        self._compare(board, site, [each for each in statuses if each.name not in ahead], now_ms)
-        alarms.save(connection, board.changed(), board.happenings)
+        self._apply_states(
+            watched, site, [each for each in statuses if each.name not in ahead], now_ms
+        )
+        alarms.save(connection, watched.changed(), watched.events)
 
-    def _compare(
-        self, board: AlarmSet, site: Site, statuses: list[NodeStatus], now_ms: int
+    def _apply_states(
+        self, watched: AlarmSet, site: Site, statuses: list[NodeStatus], now_ms: int
     ) -> None:
         for status in statuses:
             node = site.nodes[status.name]
-            self._take_presence(board, node, status, now_ms)
+            self._apply_presence(watched, node, status, now_ms)
+            by_ms = (status.heard_ms or 0) - _grace_ms(node)
             for channel in status.channels:
                 if channel.last_verdict is None:
                     continue
                 since_ms = min(channel.since_ms or now_ms, now_ms)
                 value = channel.value if (channel.value_ms or 0) >= since_ms else None
-                told = channel.last_verdict, channel.reason, value
-                _take_verdict(
-                    board, NewVerdict(status.name, channel.name, since_ms, *told), is_present=True
+                state = since_ms, channel.last_verdict, channel.reason, value
+                _apply_verdict(
+                    watched, ReportedVerdict(status.name, channel.name, *state), is_live=True
                 )
-                by_ms = (status.heard_ms or 0) - _grace_ms(node)
                 for family in (LIMIT, FAULT):
-                    board.outlasts_closing(
-                        Subject(status.name, channel.name, family), by_ms, now_ms
-                    )
-        for (node_name, name, _), alarm in board.current.items():
+                    watched.raise_again(Subject(status.name, channel.name, family), by_ms, now_ms)
+        for (node_name, name, _), alarm in watched.current.items():
             if not ((node_name, name) in site.places if name else node_name in site.nodes):
                 alarm.active = False
                 if alarm.closed_ms is None:
-                    board.close(alarm, now_ms, None, "It is no longer in the site file.")
-        board.age(now_ms)
+                    watched.close(alarm, now_ms, None, "It is no longer in the site file.")
+        watched.apply_timeouts(now_ms)
 
-    def _take_presence(self, board: AlarmSet, node: Node, status: NodeStatus, now_ms: int) -> None:
+    def _apply_presence(
+        self, watched: AlarmSet, node: NodeConfig, status: NodeStatus, now_ms: int
+    ) -> None:
         subject = Subject(status.name, None, SILENT)
-        mute = [channel.name for channel in status.channels if channel.state == SILENT]
-        if not mute:
-            board.ends(subject, now_ms, is_present=True)
+        silent = [channel.name for channel in status.channels if channel.state == SILENT]
+        if not silent:
+            watched.clear(subject, now_ms, is_live=True)
             return
-        # The host's own absence is not the nodes' fault: give them time to be heard again.
+        # After the host starts, give the nodes time to report again.
         if status.state != "offline" and 0 <= now_ms - self._started_ms < _timeout_ms(node):
             return
         # A new node's first message may overtake the one that says it is online.
@@ -109,34 +138,36 @@ class AlarmEvaluator:
         if is_new and abs(now_ms - (status.heard_ms or 0)) < _timeout_ms(node):
             return
         reason = {"offline": "lost its connection", "silent": "has stopped reporting"}.get(
-            status.state, f"sends no readings of {', '.join(mute)}"
+            status.state, f"sends no readings of {', '.join(silent)}"
         )
-        board.stands(subject, Condition("silent", now_ms, reason), is_present=True)
-        board.outlasts_closing(subject, now_ms - _grace_ms(node), now_ms)
+        watched.activate(subject, Condition("silent", now_ms, reason), is_live=True)
+        watched.raise_again(subject, now_ms - _grace_ms(node), now_ms)
 
 
-def _take_verdict(board: AlarmSet, told: NewVerdict, *, is_present: bool) -> None:
+def _apply_verdict(watched: AlarmSet, report: ReportedVerdict, *, is_live: bool) -> None:
     for family in (LIMIT, FAULT):
-        subject = Subject(told.node, told.channel, family)
-        if FAMILIES.get(told.verdict) == family:
-            condition = Condition(cast(Kind, told.verdict), told.at_ms, told.reason, told.value)
-            board.stands(subject, condition, is_present=is_present)
+        subject = Subject(report.node, report.channel, family)
+        if FAMILIES.get(report.verdict) == family:
+            condition = Condition(
+                cast(AlarmKind, report.verdict), report.at_ms, report.reason, report.value
+            )
+            watched.activate(subject, condition, is_live=is_live)
         else:
-            board.ends(subject, told.at_ms, is_present=is_present)
+            watched.clear(subject, report.at_ms, is_live=is_live)
 
 
-def _take_repair(board: AlarmSet, repair: Repair) -> None:
+def _apply_repair(watched: AlarmSet, repair: ChannelRecord) -> None:
     for family in (LIMIT, FAULT):
-        alarm = board.current.get(Subject(repair.node, repair.channel, family))
+        alarm = watched.current.get(Subject(repair.node, repair.channel, family))
         if alarm and alarm.closed_ms is None and alarm.raised_ms <= repair.at_ms:
-            board.close(alarm, repair.at_ms, repair.author, _REPAIRS[repair.kind])
+            watched.close(alarm, repair.at_ms, repair.author, _CLOSING_NOTES[repair.kind])
 
 
-def _timeout_ms(node: Node) -> float:
+def _timeout_ms(node: NodeConfig) -> float:
     return 3000 * max(node.report_period_s, HEALTH_PERIOD_S)
 
 
-def _grace_ms(node: Node) -> float:
-    """Long enough for a node to hear of a repair, take new readings and report them."""
+def _grace_ms(node: NodeConfig) -> float:
+    """Long enough for a node to receive a repair's record, take new readings and report them."""
     slowest_s = max(channel.period_s for channel in node.channels.values())
     return max(_MIN_GRACE_MS, _timeout_ms(node) + 3000 * slowest_s)

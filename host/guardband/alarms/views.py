@@ -1,18 +1,19 @@
-"""Alarms in a maintainer's words, with the suspect among related channels."""
+"""Alarms as people see them: with a title, and the likely root cause among related channels."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import get_args
+from typing import TypeVar, get_args
 
 from pydantic import computed_field
 
 from guardband.alarms.lifecycle import FAMILIES, LIMIT
-from guardband.alarms.suspects import suspects
 from guardband.config import Site
 from guardband.store import Store, alarms
-from guardband.store.alarms import Alarm, Kind, State
+from guardband.store.alarms import Alarm, AlarmKind, AlarmState
 
-URGENCY: tuple[str, ...] = get_args(Kind)  # the most urgent first
+URGENCY: tuple[str, ...] = get_args(AlarmKind)  # the most urgent first
+
+_Key = TypeVar("_Key", bound=Hashable)
 
 _FAULTS = {
     "dead": "gives no reading",
@@ -32,7 +33,7 @@ class AlarmView(Alarm):
 
     @computed_field  # type: ignore[prop-decorator]
     @property
-    def state(self) -> State:
+    def state(self) -> AlarmState:
         return super().state
 
 
@@ -57,12 +58,14 @@ def describe(site: Site, alarm: Alarm) -> AlarmView:
 
 
 def open_alarms(site: Site, store: Store, nodes: Iterable[str] | None = None) -> list[AlarmView]:
-    """The most urgent first: standing before cleared, then by kind, then the oldest."""
+    """The most urgent first: active before cleared, then by kind, then the oldest."""
     wanted = None if nodes is None else set(nodes)
+    # A suspect may be on another node.
+    linked = wanted and {*wanted, *_reachable(wanted, lambda n: site.linked_nodes.get(n, ()))}
     with store.read() as connection:
-        found = alarms.find(connection, None if wanted is None else _related(site, wanted))
+        found = alarms.find(connection, linked)
     views = [describe(site, alarm) for alarm in found]
-    _name_suspects(site, views)
+    _mark_suspects(site, views)
     views.sort(key=lambda view: (not view.active, URGENCY.index(view.kind), view.id))
     return [view for view in views if wanted is None or view.node in wanted]
 
@@ -74,25 +77,43 @@ def one_alarm(site: Site, store: Store, alarm_id: int) -> AlarmView:
     return next(still_open, describe(site, alarm))
 
 
-def _related(site: Site, nodes: set[str]) -> set[str]:
-    """With all nodes that a chain of signals joins to them."""
-    related, waiting = set(nodes), list(nodes)
+def suspects(
+    in_alarm: Sequence[_Key], upstream_of: Callable[[_Key], Iterable[_Key]]
+) -> dict[_Key, list[_Key]]:
+    """For each channel in alarm, the most upstream channels in alarm that feed it.
+
+    The search passes through healthy channels. Channels in a loop do not explain one another.
+    """
+    above = {channel: _reachable([channel], upstream_of) for channel in in_alarm}
+    causes = {
+        channel: [other for other in feeding if other in above and channel not in above[other]]
+        for channel, feeding in above.items()
+    }
+    return {channel: [c for c in found if not causes[c]] for channel, found in causes.items()}
+
+
+def _reachable(starts: Iterable[_Key], neighbours: Callable[[_Key], Iterable[_Key]]) -> list[_Key]:
+    """All that can be reached in one step or more."""
+    found: dict[_Key, None] = {}
+    waiting = list(starts)
     while waiting:
-        fresh = site.linked_nodes.get(waiting.pop(), set()) - related
-        related |= fresh
+        fresh = [other for other in neighbours(waiting.pop()) if other not in found]
+        found |= dict.fromkeys(fresh)
         waiting += fresh
-    return related
+    return list(found)
 
 
-def _name_suspects(site: Site, views: list[AlarmView]) -> None:
-    beyond = {
+def _mark_suspects(site: Site, views: list[AlarmView]) -> None:
+    in_alarm = {
         key: view
         for view in views
         if view.active and FAMILIES[view.kind] == LIMIT
         if (key := (view.node, view.channel or "")) in site.places
     }
-    causes = suspects(list(beyond), lambda key: [p.key for p in site.upstream_of(site.places[key])])
+    causes = suspects(
+        list(in_alarm), lambda key: [p.key for p in site.upstream_of(site.places[key])]
+    )
     for key, found in causes.items():
-        beyond[key].caused_by = sorted(site.places[cause].path for cause in found)
+        in_alarm[key].caused_by = sorted(site.places[cause].path for cause in found)
         for cause in found:
-            beyond[cause].suspect = True
+            in_alarm[cause].suspect = True

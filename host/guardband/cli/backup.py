@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, printable
-from guardband.cli.site_options import DEFAULT_SITE, SiteOption, now_ms
+from guardband.cli.output import JsonFlag, print_json
+from guardband.cli.site_options import DEFAULT_SITE, SiteOption
+from guardband.domain.durations import unix_ms
+from guardband.domain.words import printable
 from guardband.errors import UserError
 
 app = typer.Typer()
@@ -18,7 +20,7 @@ def backup(
     site_file: SiteOption = DEFAULT_SITE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Copy the site's database into one file, even while it is served."""
+    """Copy the site's database into one file, even while the daemon runs."""
     from guardband.config import load_site
     from guardband.store.backup import back_up
 
@@ -39,16 +41,18 @@ def restore(
     site_file: SiteOption = DEFAULT_SITE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Put a backup in the place of the site's database, keeping the old one aside."""
+    """Replace the site's database with a backup. The old contents are kept in a file."""
     from guardband.config import load_site
     from guardband.downlink.outbox import skip_versions
     from guardband.store import backup as backups
 
     site = load_site(site_file)
-    aside = backups.restore(site.database_url, file, lambda store: skip_versions(store, now_ms()))
+    previous = backups.restore(
+        site.database_url, file, lambda store: skip_versions(store, unix_ms())
+    )
     if as_json:
-        print_json({"file": str(file), "previous": aside and str(aside)})
+        print_json({"file": str(file), "previous": previous and str(previous)})
         return
     print(printable(f"Restored {file}. Start `guardband serve` again."))
-    if aside:
-        print(printable(f"What the database held before is in {aside}."))
+    if previous:
+        print(printable(f"What the database held before is in {previous}."))

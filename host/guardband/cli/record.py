@@ -5,19 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table, printable
-from guardband.cli.site_options import (
-    DEFAULT_SITE,
-    AuthorOption,
-    SiteOption,
-    author_of,
-    now_ms,
-    open_site,
-)
+from guardband.cli.output import JsonFlag, print_json, print_table
+from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of, open_site
+from guardband.domain.durations import format_duration, parse_duration, unix_ms
+from guardband.domain.words import printable
 
 if TYPE_CHECKING:
     from guardband.config import Site
-    from guardband.records.work_log import Logged
+    from guardband.records.work_log import RecordView
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Record a service, a failure or a false alarm.")
@@ -56,11 +51,10 @@ def _add_command(kind: str, help_text: str) -> None:
         from guardband.records import work_log
 
         with open_site(site_file) as (site, store):
-            details = work_log.Details(
-                kind, **_given(site, at, took, part=part, cause=cause, symptoms=symptoms, note=note)
-            )
-            logged = work_log.record(site, store, targets, details, author_of(author), now_ms())
-        _print_one("Recorded", logged, site, as_json)
+            given = _given(site, at, took, part=part, cause=cause, symptoms=symptoms, note=note)
+            details = work_log.Details(kind, **given)
+            record = work_log.record(site, store, targets, details, author_of(author), unix_ms())
+        _print_one("Recorded", record, site, as_json)
 
 
 _add_command("service", "A planned service. It begins a new life.")
@@ -76,14 +70,13 @@ def list_(
     as_json: JsonFlag = False,
 ) -> None:
     """List the records, newest first."""
-    from guardband.config.moments import format_moment
-    from guardband.domain.durations import format_duration
+    from guardband.config.local_time import format_local_time
     from guardband.records import work_log
 
     with open_site(site_file) as (site, store):
         found = work_log.log(site, store, target, withdrawn_too=withdrawn_too)
     if as_json:
-        print_json({"records": [asdict(logged) for logged in found]})
+        print_json({"records": [asdict(record) for record in found]})
     elif not found:
         print("Nothing has been recorded yet.")
     else:
@@ -92,7 +85,7 @@ def list_(
             (
                 (
                     each.id,
-                    format_moment(each.at_ms, site.zone),
+                    format_local_time(each.at_ms, site.zone),
                     each.kind.replace("_", " ") + " (withdrawn)" * (each.withdrawn_ms is not None),
                     ", ".join(each.channels),
                     each.part or "",
@@ -121,18 +114,17 @@ def correct(
     site_file: SiteOption = DEFAULT_SITE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Put a wrong record right. What you do not give stays."""
+    """Correct a wrong record. Fields that you do not give stay as they are."""
     from guardband.records import work_log
 
     with open_site(site_file) as (site, store):
-        kind = kind and kind.replace("-", "_")
-        changes = _given(
-            site, at, took, kind=kind, part=part, cause=cause, symptoms=symptoms, note=note
+        changes = _given(site, at, took, part=part, cause=cause, symptoms=symptoms, note=note)
+        if kind is not None:
+            changes["kind"] = kind.replace("-", "_")
+        record = work_log.correct(
+            site, store, record_id, changes, author_of(author), unix_ms(), targets
         )
-        logged = work_log.correct(
-            site, store, record_id, changes, author_of(author), now_ms(), targets
-        )
-    _print_one(f"Replaced record {record_id} with", logged, site, as_json)
+    _print_one(f"Replaced record {record_id} with", record, site, as_json)
 
 
 @group.command()
@@ -142,32 +134,32 @@ def withdraw(
     site_file: SiteOption = DEFAULT_SITE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Strike out a record of something that did not happen."""
+    """Withdraw a record of something that did not happen."""
     from guardband.records import work_log
 
     with open_site(site_file) as (site, store):
-        logged = work_log.withdraw(store, record_id, author_of(author), now_ms())
-    _print_one("Withdrew", logged, site, as_json)
+        record = work_log.withdraw(store, record_id, author_of(author), unix_ms())
+    _print_one("Withdrew", record, site, as_json)
 
 
 def _given(site: "Site", at: str | None, took: str | None, **others: object) -> dict[str, Any]:
-    from guardband.config.moments import parse_moment
-    from guardband.domain.durations import parse_duration
+    """The options that were given, as fields of `Details`."""
+    from guardband.config.local_time import parse_local_time
 
     given: dict[str, Any] = {key: value for key, value in others.items() if value is not None}
     if at is not None:
-        given["at_ms"] = parse_moment(at, site.zone, now_ms())
+        given["at_ms"] = parse_local_time(at, site.zone, unix_ms())
     if took is not None:
         given["duration_s"] = parse_duration(took)
     return given
 
 
-def _print_one(verb: str, logged: "Logged", site: "Site", as_json: bool) -> None:
-    from guardband.config.moments import format_moment
+def _print_one(verb: str, record: "RecordView", site: "Site", as_json: bool) -> None:
+    from guardband.config.local_time import format_local_time
 
     if as_json:
-        print_json(asdict(logged))
+        print_json(asdict(record))
         return
-    what = f"{logged.kind.replace('_', ' ')} of {', '.join(logged.channels)}"
-    when = f"{format_moment(logged.at_ms, site.zone)} {site.general.time_zone}"
-    print(printable(f"{verb} a {what} at {when} (record {logged.id})."))
+    what = f"{record.kind.replace('_', ' ')} of {', '.join(record.channels)}"
+    when = f"{format_local_time(record.at_ms, site.zone)} {site.general.time_zone}"
+    print(printable(f"{verb} a {what} at {when} (record {record.id})."))

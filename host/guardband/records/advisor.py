@@ -1,30 +1,31 @@
-"""The symptom advisor on a site's own repairs.
+"""The symptom advisor: which cause do these symptoms suggest, and what should be checked next?
 
-A repair's symptoms are those that its author noted, and the alarms that it put an end to.
-Cases are read from the log each time, so a corrected or withdrawn record counts as it should.
+Each recorded repair is a case: a cause, the symptoms that its author noted, and the alarms that it
+ended. The cases that have every symptom seen, and none known to be absent, are ranked by their
+count. (Barzilovich keeps the cases in a graph; a counter gives the same ranking.) Cases are read
+from the log each time, so corrections and withdrawals take effect.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
 from guardband.config import Place, Site
 from guardband.domain import user_text
-from guardband.records.symptom_match import advise
-from guardband.store import Store, alarms, repairs
+from guardband.store import Store, alarms, records
 from guardband.store.alarms import Alarm
-from guardband.store.records import FALSE_ALARM
+from guardband.store.records import FALSE_ALARM, ChannelRecord
 
 _MAX_CASES = 2000
 _MARGIN_MS = 3_600_000  # either side of a job, since times are entered roughly
 
 
 @dataclass(frozen=True)
-class Case:
+class RepairCase:
     symptoms: frozenset[str]
-    watched: frozenset[str]  # the kinds of channel that its machine has
     part: str | None
     cause: str | None
+    channel_kinds: frozenset[str] = frozenset()  # of its machine
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,13 @@ class Advice:
     seen: list[str]
     absent: list[str]
     causes: list[Suggestion]  # the likeliest first; none means unknown
-    check: list[str]
+    check: list[str]  # symptoms to look for; first those that best separate the causes
     cases: int  # the repairs that match
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """What has been entered before, the commonest first. Like words make for better advice."""
+    """What has been entered before, most common first. Reusing words improves the advice."""
 
     parts: list[str]
     causes: list[str]
@@ -56,13 +57,13 @@ class Casebook:
     def __init__(self, site: Site, store: Store) -> None:
         self._site = site
         with store.read() as connection:
-            found = repairs.diagnoses(connection, _MAX_CASES)
+            found = records.diagnoses(connection, _MAX_CASES)
             found = [each for each in found if (each.node, each.channel) in site.places]
             by_job = {(d.id, site.places[d.node, d.channel].asset): d for d in found}
             nodes = {place.node for _, asset in by_job for place in site.places_by_asset[asset]}
-            since_ms = min(map(_begun_ms, found), default=0)
-            raised = alarms.raised_by(connection, nodes, since_ms)
-            noted = repairs.symptoms(connection, {each.id for each in found})
+            since_ms = min(map(_start_ms, found), default=0)
+            raised = alarms.open_since(connection, nodes, since_ms)
+            noted = records.symptoms(connection, {each.id for each in found})
         self._noted = [noted[record_id] for record_id, _ in by_job]
         repaired = {(each.id, each.node, each.channel) for each in found}
         by_asset = defaultdict(list)
@@ -70,38 +71,51 @@ class Casebook:
             if place := site.places.get((alarm.node, alarm.channel or "")):
                 by_asset[place.asset].append(alarm)
         self._cases = [
-            Case(
-                frozenset([*noted[job.id], *symptoms_of(_cured(job, repaired, by_asset[asset]))]),
-                _watched(site.places_by_asset[asset]),
+            RepairCase(
+                frozenset(noted[job.id] + symptoms_of(_ended_by(job, repaired, by_asset[asset]))),
                 job.part,
                 job.cause or ("false alarm" if job.kind == FALSE_ALARM else None),
+                _channel_kinds(site.places_by_asset[asset]),
             )
             for (_, asset), job in by_job.items()
         ]
 
     def advise(self, asset: str, seen: Iterable[str], absent: Iterable[str] = ()) -> Advice:
-        """From the repairs of machines that are watched in a like way."""
+        """Advice from the repairs of machines that share a kind of channel with this one."""
         lacking = set(user_text.symptoms(absent))
         present = set(user_text.symptoms(seen)) - lacking
-        watched = _watched(self._site.places_by_asset.get(asset, []))
-        spellings: dict[tuple[str, str], Case] = {}
-        cases = []
-        for case in self._cases:
-            if present and case.watched & watched:
-                key = (case.part or "").casefold(), (case.cause or "").casefold()
-                spellings.setdefault(key, case)
-                cases.append((case.symptoms, key))
-        advice = advise(cases, present, lacking)
-        causes = [Suggestion(spellings[k].part, spellings[k].cause, n) for k, n in advice.causes]
-        matching = sum(cause.cases for cause in causes)
-        return Advice(sorted(present), sorted(lacking), causes, advice.check, matching)
+        kinds = _channel_kinds(self._site.places_by_asset.get(asset, []))
+        cases = [case for case in self._cases if present and case.channel_kinds & kinds]
+        return match_cases(cases, present, lacking)
 
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(
-            _commonest(case.part for case in self._cases),
-            _commonest(case.cause for case in self._cases),
-            _commonest(symptom for noted in self._noted for symptom in noted),
+            _most_common(case.part for case in self._cases),
+            _most_common(case.cause for case in self._cases),
+            _most_common(symptom for noted in self._noted for symptom in noted),
         )
+
+
+def match_cases(cases: list[RepairCase], seen: Set[str], absent: Set[str] = frozenset()) -> Advice:
+    """Ties keep the order of `cases`, and each cause is spelled as in its first case."""
+    spellings: dict[tuple[str, str], RepairCase] = {}
+    matches: Counter[tuple[frozenset[str], tuple[str, str]]] = Counter()
+    for case in cases:
+        cause = (case.part or "").casefold(), (case.cause or "").casefold()
+        spellings.setdefault(cause, case)
+        if case.symptoms >= seen and case.symptoms.isdisjoint(absent):
+            matches[case.symptoms, cause] += 1
+    ranked = [(symptoms, cause, count) for (symptoms, cause), count in matches.most_common()]
+    totals = Counter(cause for _, cause, count in ranked for _ in range(count))
+    causes = [Suggestion(spellings[c].part, spellings[c].cause, n) for c, n in totals.most_common()]
+
+    def rivals_with(symptom: str) -> int:
+        return sum(n for symptoms, c, n in ranked if c != ranked[0][1] and symptom in symptoms)
+
+    # If the leading case has nothing left to check, a rival's symptom can still overturn it.
+    unchecked = next((symptoms - seen for symptoms, *_ in ranked if symptoms - seen), frozenset())
+    check = sorted(unchecked, key=lambda symptom: (rivals_with(symptom), symptom))
+    return Advice(sorted(seen), sorted(absent), causes, check, matches.total())
 
 
 def symptoms_of(raised: Iterable[Alarm]) -> list[str]:
@@ -112,25 +126,25 @@ def symptoms_of(raised: Iterable[Alarm]) -> list[str]:
     ]
 
 
-def _begun_ms(job: repairs.Diagnosis) -> int:
+def _start_ms(job: ChannelRecord) -> int:
     return job.at_ms - round(1000 * (job.duration_s or 0)) - _MARGIN_MS
 
 
-def _cured(job: repairs.Diagnosis, repaired: set[tuple], raised: list[Alarm]) -> list[Alarm]:
-    """Those of the repaired channels, and those that ended with the job: not bystanders."""
-    begun_ms, ended_ms = _begun_ms(job), job.at_ms + _MARGIN_MS
+def _ended_by(job: ChannelRecord, repaired: set[tuple], raised: list[Alarm]) -> list[Alarm]:
+    """The alarms of the repaired channels, and any others that ended during the job."""
+    start_ms, end_ms = _start_ms(job), job.at_ms + _MARGIN_MS
     return [
         alarm
         for alarm in raised
-        if alarm.raised_ms <= job.at_ms and (alarm.closed_ms or begun_ms) >= begun_ms
+        if alarm.raised_ms <= job.at_ms and (alarm.closed_ms or start_ms) >= start_ms
         if (job.id, alarm.node, alarm.channel) in repaired
-        or (not alarm.active and begun_ms <= alarm.changed_ms <= ended_ms)
+        or (not alarm.active and start_ms <= alarm.changed_ms <= end_ms)
     ]
 
 
-def _watched(places: list[Place]) -> frozenset[str]:
+def _channel_kinds(places: list[Place]) -> frozenset[str]:
     return frozenset(place.class_name or place.name for place in places)
 
 
-def _commonest(words: Iterable[str | None]) -> list[str]:
+def _most_common(words: Iterable[str | None]) -> list[str]:
     return [word for word, _ in Counter(filter(None, words)).most_common(50)]

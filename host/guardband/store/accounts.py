@@ -1,4 +1,4 @@
-"""Users, tokens and logins, by the hashes of their secrets."""
+"""Users, tokens and logins, with the hashes of their secrets."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,7 +6,7 @@ from typing import Literal
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from guardband.store.tables.accounts import accounts, logins
+from guardband.store.tables import accounts, logins
 
 Role = Literal["operator", "viewer"]
 
@@ -55,10 +55,10 @@ def of_login(connection: Connection, secret_hash: str, now_ms: int) -> Account |
 
 
 def add_login(
-    connection: Connection, name: str, secret_hash: str, now_ms: int, for_ms: int
+    connection: Connection, name: str, secret_hash: str, now_ms: int, valid_ms: int
 ) -> None:
     connection.execute(logins.delete().where(logins.c.expires_ms <= now_ms))
-    login = {"secret_hash": secret_hash, "name": name, "expires_ms": now_ms + for_ms}
+    login = {"secret_hash": secret_hash, "name": name, "expires_ms": now_ms + valid_ms}
     connection.execute(logins.insert(), login)
 
 

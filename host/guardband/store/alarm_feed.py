@@ -1,25 +1,25 @@
-"""The verdict changes and records that alarms have yet to take in."""
+"""The verdict changes and records that the alarm evaluator has not processed yet.
 
-from collections.abc import Iterable, Sequence
+Each of the two logs has a cursor, which moves in the same commit as the alarms.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from guardband.store import alarms
+from guardband.store import bulk
 from guardband.store.database import Store
-from guardband.store.tables.alarms import cursors
-from guardband.store.tables.nodes import channels
-from guardband.store.tables.readings import verdict_changes
-from guardband.store.tables.records import record_channels, records
+from guardband.store.records import CHANNEL_RECORDS
+from guardband.store.tables import channels, cursors, records, verdict_changes
 
-_MAX_ROWS = 2000
-_RECORDED = records.join(record_channels).join(channels)
+_MAX_ROWS_PER_COMMIT = 2000
 
-Horizon = dict[sa.Table, int]  # for each log, an id at or below which no row is still to come
+LastIds = dict[sa.Table, int]  # for each log, an id up to which every row has been committed
 
 
-class NewVerdict(NamedTuple):
+class ReportedVerdict(NamedTuple):
     node: str
     channel: str
     at_ms: int
@@ -28,84 +28,68 @@ class NewVerdict(NamedTuple):
     value: float | None
 
 
-class Repair(NamedTuple):
-    node: str
-    channel: str
-    at_ms: int
-    kind: str
-    author: str
-
-
 def _is_unread(log: sa.Table) -> sa.ColumnElement[bool]:
-    done = sa.select(cursors.c.position).filter_by(name=log.name).scalar_subquery()
-    return log.c.id > sa.func.coalesce(done, 0)
+    position = sa.select(cursors.c.position).filter_by(name=log.name).scalar_subquery()
+    return log.c.id > sa.func.coalesce(position, 0)
 
 
 # Every alarm waits for these queries, and building one takes longer than running it.
 _UNREAD_IDS = {
-    log: sa.select(log.c.id).where(_is_unread(log)).order_by(log.c.id).limit(_MAX_ROWS)
+    log: sa.select(log.c.id).where(_is_unread(log)).order_by(log.c.id).limit(sa.bindparam("limit"))
     for log in (verdict_changes, records)
 }
-_VERDICTS = (
-    sa.select(*channels.c["node", "name"], *verdict_changes.c[NewVerdict._fields[2:]])
+_UNREAD_VERDICTS = (
+    sa.select(*channels.c["node", "name"], *verdict_changes.c[ReportedVerdict._fields[2:]])
     .join_from(verdict_changes, channels)
-    .where(_is_unread(verdict_changes), verdict_changes.c.id <= sa.bindparam("reach"))
+    .where(_is_unread(verdict_changes), verdict_changes.c.id <= sa.bindparam("last_id"))
     .order_by(verdict_changes.c.id)
 )
-_RECORDERS = (
-    sa.select(channels.c.node)
-    .select_from(_RECORDED)
-    .where(_is_unread(records), records.c.id <= sa.bindparam("reach"))
+_UNREAD_RECORDS = CHANNEL_RECORDS.where(
+    _is_unread(records), records.c.id <= sa.bindparam("last_id")
 )
 _UNREAD_NODES = sa.select(channels.c.node).where(
     channels.c.id.in_(sa.select(verdict_changes.c.channel_id).where(_is_unread(verdict_changes)))
 )
-_REPAIRS = (
-    sa.select(*channels.c["node", "name"], *records.c[Repair._fields[2:]])
-    .select_from(_RECORDED)
-    .where(channels.c.node.in_(sa.bindparam("nodes")), records.c.at_ms >= sa.bindparam("since_ms"))
-    .where(records.c.withdrawn_ms.is_(None))
-)
+_CURSOR = sa.select(cursors.c.position).filter_by(name=sa.bindparam("name"))
+_MOVE_CURSOR = bulk.Insert(cursors, on_conflict=bulk.overwrite(["position"]))
 
 
-def horizon(store: Store) -> Horizon:
-    """How far each log with news can be read now; no more than a short transaction's worth."""
-    reach = {}
+def next_batch(store: Store) -> LastIds:
+    """How far to read each log that has unread rows, in one short transaction."""
+    last_ids = {}
     for log, unread in _UNREAD_IDS.items():
         with store.read() as connection:
-            if not (ids := connection.scalars(unread).all()):
+            if not (ids := connection.scalars(unread, {"limit": _MAX_ROWS_PER_COMMIT}).all()):
                 continue
             if not store.is_sqlite and _has_gaps(connection, log, ids):
                 # A missing id may be another daemon's, not yet committed: wait for all writers.
                 connection.exec_driver_sql(f"LOCK TABLE {log.name} IN SHARE MODE")
-        reach[log] = ids[-1]
-    return reach
+        last_ids[log] = ids[-1]
+    return last_ids
 
 
-def _has_gaps(connection: Connection, log: sa.Table, ids: Sequence[int]) -> bool:
-    done = alarms.position(connection, log.name) or 0
-    return ids[-1] - min(done, ids[0] - 1) > len(ids)
-
-
-def take(connection: Connection, reach: Horizon) -> tuple[list[NewVerdict], set[str]]:
-    """The new verdict changes, and the nodes with new records. They now count as read."""
+def take(connection: Connection, last_ids: LastIds) -> tuple[list[ReportedVerdict], set[str]]:
+    """The batch's verdict changes, and the nodes that its records concern. Moves the cursors."""
 
     def read(log: sa.Table, query: sa.Select) -> Sequence[sa.Row]:
-        if log not in reach or reach[log] <= (alarms.position(connection, log.name) or 0):
+        if log not in last_ids or last_ids[log] <= _cursor(connection, log):
             return []
-        rows = connection.execute(query, {"reach": reach[log]}).all()
-        alarms.move(connection, log.name, reach[log])
+        rows = connection.execute(query, {"last_id": last_ids[log]}).all()
+        _MOVE_CURSOR(connection, [(log.name, last_ids[log])])
         return rows
 
-    verdicts = [NewVerdict(*row) for row in read(verdict_changes, _VERDICTS)]
-    return verdicts, {row.node for row in read(records, _RECORDERS)}
+    verdicts = [ReportedVerdict(*row) for row in read(verdict_changes, _UNREAD_VERDICTS)]
+    return verdicts, {row.node for row in read(records, _UNREAD_RECORDS)}
 
 
 def unread_nodes(connection: Connection) -> set[str]:
-    """Those with verdict changes that have not been taken yet."""
+    """The nodes with verdict changes that have not been taken yet."""
     return set(connection.scalars(_UNREAD_NODES))
 
 
-def repairs(connection: Connection, nodes: Iterable[str], since_ms: int) -> list[Repair]:
-    rows = connection.execute(_REPAIRS, {"nodes": list(nodes), "since_ms": since_ms})
-    return [Repair(*row) for row in rows]
+def _cursor(connection: Connection, log: sa.Table) -> int:
+    return connection.scalar(_CURSOR, {"name": log.name}) or 0
+
+
+def _has_gaps(connection: Connection, log: sa.Table, ids: Sequence[int]) -> bool:
+    return ids[-1] - min(_cursor(connection, log), ids[0] - 1) > len(ids)

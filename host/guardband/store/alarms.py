@@ -1,8 +1,8 @@
-"""Alarms, and a log of what happened to them that can be followed by id without a miss."""
+"""Alarms, and the log of their events, which a reader can follow by id without missing one."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
 from typing import Literal, NamedTuple
 
@@ -11,15 +11,14 @@ from sqlalchemy import Connection
 
 from guardband.errors import NotFound
 from guardband.store import bulk
-from guardband.store.database import Store
-from guardband.store.tables.alarms import alarm_events, alarms, cursors
+from guardband.store.database import MAX_ID, Store
+from guardband.store.tables import alarm_events, alarms
 
-Kind = Literal["main", "silent", "fault", "preventive"]
-State = Literal["new", "acknowledged", "shelved", "closed"]
+AlarmKind = Literal["main", "silent", "fault", "preventive"]
+AlarmState = Literal["new", "acknowledged", "shelved", "closed"]
 
-CALLS = ("raised", "escalated", "returned", "unshelved")  # the events that call for a person
+ATTENTION_EVENTS = ("raised", "escalated", "returned", "unshelved")  # a person should respond
 
-_LARGEST_ID = 2**31 - 1
 _WRITERS_LOCK = 0x616C61726D73
 _OPEN = (alarms.c.watched == sa.true()) & alarms.c.closed_ms.is_(None)
 
@@ -29,11 +28,11 @@ class Alarm:
     id: int = 0  # until it is stored
     node: str
     channel: str | None
-    kind: Kind  # the worst so far
+    kind: AlarmKind  # the worst so far
     reason: str | None = None
     value: float | None = None
     raised_ms: int
-    active: bool = True  # its condition stands
+    active: bool = True  # its condition is present
     changed_ms: int  # when `active` last changed
     repeats: int = 0
     flapping: bool = False
@@ -45,7 +44,7 @@ class Alarm:
     closed_by: str | None = None
 
     @property
-    def state(self) -> State:
+    def state(self) -> AlarmState:
         if self.closed_ms is not None:
             return "closed"
         if self.shelved_until_ms is not None:
@@ -57,8 +56,8 @@ class Alarm:
         return self.closed_ms is None or self.active
 
 
-class Happening(NamedTuple):
-    """An event that is yet to be logged."""
+class PendingEvent(NamedTuple):
+    """An event that is not stored yet. Its alarm may have no id yet either."""
 
     alarm: Alarm
     at_ms: int
@@ -73,7 +72,7 @@ class Event:
     alarm_id: int
     at_ms: int
     kind: str
-    author: str | None  # none where no person acted
+    author: str | None  # None if no person acted
     note: str | None
 
 
@@ -81,7 +80,6 @@ _FIELDS = tuple(each.name for each in fields(Alarm))
 _COLUMNS = (*_FIELDS, "watched")
 _PUT = bulk.Insert(alarms, _COLUMNS, bulk.overwrite(_COLUMNS[1:]))
 _LOG = bulk.Insert(alarm_events)
-_MOVE = bulk.Insert(cursors, on_conflict=bulk.overwrite(["position"]))
 # Every alarm waits for these queries, and building one takes longer than running it.
 _NEWEST_FIRST = sa.select(*alarms.c[_FIELDS]).order_by(alarms.c.id.desc())
 _WITH_IDS = _NEWEST_FIRST.where(alarms.c.id.in_(sa.bindparam("ids")))
@@ -92,27 +90,22 @@ _EVENTS = (
     sa.select(alarm_events)
     .where(alarm_events.c.id > sa.bindparam("after"))
     .order_by(alarm_events.c.id)
-    .limit(sa.bindparam("most"))
+    .limit(sa.bindparam("limit"))
 )
-_POSITION = sa.select(cursors.c.position).filter_by(name=sa.bindparam("name"))
 
 
-@contextmanager
-def writing(store: Store) -> Iterator[Connection]:
+def writing(store: Store) -> AbstractContextManager[Connection]:
     """A transaction in which nobody else changes an alarm, so that ids are committed in order."""
-    with store.write() as connection:
-        if not store.is_sqlite:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITERS_LOCK)))
-        yield connection
+    return store.write(_WRITERS_LOCK)
 
 
-def save(connection: Connection, changed: list[Alarm], happenings: list[Happening]) -> None:
-    """Store alarms, numbering the new ones, and log what happened. Only within `writing`."""
+def save(connection: Connection, changed: list[Alarm], pending: list[PendingEvent]) -> None:
+    """Store alarms, numbering the new ones, and log their events. Use only within `writing`."""
     new = [alarm for alarm in changed if not alarm.id]
     for alarm_id, alarm in enumerate(new, last_id(connection, alarms) + 1):
         alarm.id = alarm_id
     _PUT(connection, [(*(getattr(a, name) for name in _FIELDS), a.is_watched) for a in changed])
-    numbered = enumerate(happenings, last_event_id(connection) + 1)
+    numbered = enumerate(pending, last_event_id(connection) + 1)
     _LOG(connection, [(event_id, each.alarm.id, *each[1:]) for event_id, each in numbered])
 
 
@@ -123,32 +116,33 @@ def get(connection: Connection, alarm_id: int) -> Alarm:
 
 
 def with_ids(connection: Connection, ids: Iterable[int]) -> dict[int, Alarm]:
-    possible = [each for each in ids if 0 < each <= _LARGEST_ID]
+    possible = [each for each in ids if 0 < each <= MAX_ID]
     rows = connection.execute(_WITH_IDS, {"ids": possible}).all() if possible else []
     return {alarm.id: alarm for alarm in _alarms(rows)}
 
 
 def find(connection: Connection, nodes: Iterable[str] | None = None) -> list[Alarm]:
     """The open alarms of these nodes, or of all."""
-    return _select(connection, _OPEN & _of(nodes))
+    return _select(connection, _OPEN & _of_nodes(nodes))
 
 
 def closed(
-    connection: Connection, nodes: Iterable[str] | None, part: slice
+    connection: Connection, nodes: Iterable[str] | None, page: slice
 ) -> tuple[list[Alarm], int]:
-    """A part of the closed alarms, newest first, and how many there are."""
-    chosen = alarms.c.closed_ms.is_not(None) & _of(nodes)
-    total = connection.execute(sa.select(sa.func.count()).where(chosen)).scalar_one()
-    return _select(connection, chosen, part), total
+    """A page of the closed alarms, newest first, and how many there are."""
+    condition = alarms.c.closed_ms.is_not(None) & _of_nodes(nodes)
+    total = connection.execute(sa.select(sa.func.count()).where(condition)).scalar_one()
+    return _select(connection, condition, page), total
 
 
-def raised_by(connection: Connection, nodes: Iterable[str], since_ms: int) -> list[Alarm]:
+def open_since(connection: Connection, nodes: Iterable[str], since_ms: int) -> list[Alarm]:
     """These nodes' alarms that were open at that time or later."""
     late_enough = sa.func.coalesce(alarms.c.closed_ms, since_ms) >= since_ms
-    return _select(connection, _of(nodes) & late_enough)
+    return _select(connection, _of_nodes(nodes) & late_enough)
 
 
 def watched(connection: Connection, nodes: Iterable[str]) -> list[Alarm]:
+    """These nodes' alarms that are open, or closed while their condition is still present."""
     return _alarms(connection.execute(_WATCHED, {"nodes": list(nodes)}).all())
 
 
@@ -157,7 +151,7 @@ def watched_nodes(connection: Connection, *, silent: bool = False) -> set[str]:
     return set(connection.scalars(query.filter_by(kind="silent", active=True) if silent else query))
 
 
-def open_counts(connection: Connection) -> Counter[tuple[Kind, State]]:
+def open_counts(connection: Connection) -> Counter[tuple[AlarmKind, AlarmState]]:
     state = sa.case(
         (alarms.c.shelved_until_ms.is_not(None), "shelved"),
         (alarms.c.acknowledged_ms.is_not(None), "acknowledged"),
@@ -169,7 +163,7 @@ def open_counts(connection: Connection) -> Counter[tuple[Kind, State]]:
 
 def events(connection: Connection, after: int = 0, limit: int = 500) -> list[Event]:
     """Oldest first."""
-    rows = connection.execute(_EVENTS, {"after": min(after, _LARGEST_ID), "most": limit}).all()
+    rows = connection.execute(_EVENTS, {"after": min(after, MAX_ID), "limit": limit}).all()
     return [Event(*row) for row in rows]
 
 
@@ -186,25 +180,20 @@ def last_id(connection: Connection, table: sa.Table) -> int:
     return connection.exec_driver_sql(f"SELECT max(id) FROM {table.name}").scalar() or 0
 
 
-def position(connection: Connection, name: str) -> int | None:
-    """The last id that the reader of this name has dealt with."""
-    return connection.scalar(_POSITION, {"name": name})
-
-
-def move(connection: Connection, name: str, to: int) -> None:
-    _MOVE(connection, [(name, to)])
-
-
-def _of(nodes: Iterable[str] | None) -> sa.ColumnElement[bool]:
+def _of_nodes(nodes: Iterable[str] | None) -> sa.ColumnElement[bool]:
     return sa.true() if nodes is None else alarms.c.node.in_(list(nodes))
 
 
 def _select(
-    connection: Connection, chosen: sa.ColumnElement[bool], part: slice | None = None
+    connection: Connection, condition: sa.ColumnElement[bool], page: slice | None = None
 ) -> list[Alarm]:
-    query = _NEWEST_FIRST.where(chosen)
-    return _alarms(connection.execute(query.slice(part.start, part.stop) if part else query).all())
+    query = _NEWEST_FIRST.where(condition)
+    return _alarms(connection.execute(query.slice(page.start, page.stop) if page else query).all())
 
 
 def _alarms(rows: Iterable[sa.Row]) -> list[Alarm]:
     return [Alarm(**dict(zip(_FIELDS, row, strict=True))) for row in rows]
+
+
+Happening = PendingEvent  # SHIM
+CALLS = ATTENTION_EVENTS  # SHIM

@@ -1,4 +1,4 @@
-"""A backup is one SQLite file, whichever database it came from or goes back to."""
+"""Backup and restore. A backup is one SQLite file, for both kinds of database."""
 
 import os
 import shutil
@@ -14,16 +14,15 @@ from sqlalchemy import Connection
 from guardband.errors import UserError
 from guardband.store import bulk, schema
 from guardband.store.database import DAEMON_LOCK, Store
-from guardband.store.tables import every_table
-from guardband.store.tables.nodes import nodes
+from guardband.store.tables import metadata, nodes
 
-_ROWS_AT_ONCE = 10_000
+_ROWS_PER_BATCH = 10_000
 _SQLITE_SUFFIXES = ("", "-wal", "-shm")
 
 
 def back_up(url: str, target: Path) -> None:
     """Write the database as it is at one moment. A running daemon does not wait for it."""
-    with Store.unchecked(url) as source, _staging(target) as staged:
+    with Store(url) as source, _temporary_database(target) as staged:
         if source.path is None:
             _copy_from_server(source, staged)
         elif not source.path.is_file():
@@ -34,30 +33,30 @@ def back_up(url: str, target: Path) -> None:
 
 
 def restore(url: str, backup: Path, prepare: Callable[[Store], None]) -> Path | None:
-    """Make the backup the database, after `prepare` has had it. All of it happens, or nothing.
+    """Replace the database with a copy of the backup, which `prepare` may edit first.
 
-    Returns the file in which what the database held before is kept, if it held anything.
+    On an error nothing changes. Returns the file that keeps the previous contents, if any.
     """
-    with Store.unchecked(url) as target, target.lock(DAEMON_LOCK) as won:
-        if not won:
+    with Store(url) as target, target.lock(DAEMON_LOCK) as taken:
+        if not taken:
             raise UserError(f"a daemon is using {target.name}: stop it first")
         if target.path and target.path.exists() and target.path.samefile(backup):
             raise UserError(f"{backup} is the site's database itself, not a backup of it")
-        with _staging(target.path or backup) as staged:
+        with _temporary_database(target.path or backup) as staged:
             _stage(backup, staged, prepare)
             if target.path is None:
                 return _load_into_server(url, staged, backup)
-            aside = _unused_name(target.path) if target.path.exists() else None
-            # Moved, not read: the usual reason for a restore is that it cannot be read.
+            previous = _unused_name(target.path) if target.path.exists() else None
+            # Moved, not copied: the usual reason for a restore is that the file cannot be read.
             for suffix in _SQLITE_SUFFIXES:
                 if (old := Path(f"{target.path}{suffix}")).exists():
-                    old.replace(f"{aside}{suffix}") if aside else old.unlink()
+                    old.replace(f"{previous}{suffix}") if previous else old.unlink()
             _put_in_place(staged, target.path)
-            return aside
+            return previous
 
 
 @contextmanager
-def _staging(beside: Path) -> Iterator[Path]:
+def _temporary_database(beside: Path) -> Iterator[Path]:
     if not beside.parent.is_dir():
         raise UserError(f"the folder {beside.parent} does not exist")
     with tempfile.TemporaryDirectory(prefix=".guardband-", dir=beside.parent) as folder:
@@ -102,15 +101,15 @@ def _stage(backup: Path, staged: Path, prepare: Callable[[Store], None]) -> None
     else:
         shutil.copyfile(backup, staged)
     try:
-        with Store.unchecked(staged) as copy, copy.read() as connection:
-            verdict = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar_one()
+        with Store(staged) as copy, copy.read() as connection:
+            check_result = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar_one()
             if not sa.inspect(connection).has_table(nodes.name):
                 raise UserError(f"{backup} is not a Guardband backup")
             schema.is_current(connection, str(backup))
     except sa.exc.DatabaseError as error:
-        verdict = error.orig
-    if verdict != "ok":
-        raise UserError(f"{backup} is damaged, or not a Guardband backup: {verdict}")
+        check_result = error.orig
+    if check_result != "ok":
+        raise UserError(f"{backup} is damaged, or not a Guardband backup: {check_result}")
     with Store.open(staged) as copy:
         with copy.write() as connection:
             connection.execute(nodes.update().values(online=False))
@@ -121,17 +120,17 @@ def _load_into_server(url: str, staged: Path, backup: Path) -> Path | None:
     with Store.open(url) as target, Store.open(staged) as source:
         with target.read() as connection:
             has_content = connection.scalar(sa.select(nodes.c.name).limit(1)) is not None
-        aside = _unused_name(backup) if has_content else None
-        if aside:
-            back_up(url, aside)
+        previous = _unused_name(backup) if has_content else None
+        if previous:
+            back_up(url, previous)
         with source.read() as reading, target.write() as writing:
             _replace_rows(reading, writing)
-            _continue_ids(writing)
-    return aside
+            _reset_id_sequences(writing)
+    return previous
 
 
 def _replace_rows(reading: Connection, writing: Connection) -> None:
-    tables = every_table()
+    tables = metadata.sorted_tables
     for table in reversed(tables):
         writing.execute(table.delete())
     for table in tables:
@@ -141,13 +140,13 @@ def _replace_rows(reading: Connection, writing: Connection) -> None:
             for each in table.c
         ]
         query = sa.select(*columns).order_by(*table.primary_key)
-        rows = reading.execute(query.execution_options(yield_per=_ROWS_AT_ONCE))
-        for some in rows.partitions():
-            bulk.Insert(table)(writing, some)
+        rows = reading.execute(query.execution_options(yield_per=_ROWS_PER_BATCH))
+        for batch in rows.partitions():
+            bulk.Insert(table)(writing, batch)
 
 
-def _continue_ids(connection: Connection) -> None:
-    for table in every_table():
+def _reset_id_sequences(connection: Connection) -> None:
+    for table in metadata.sorted_tables:
         if (column := table.autoincrement_column) is not None:
             sequence = sa.func.pg_get_serial_sequence(table.name, column.name)
             following = sa.func.coalesce(sa.func.max(column), 0) + 1

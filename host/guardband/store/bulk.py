@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, CursorResult
 
 _FEW_ROWS = 16
-_MAX_ROWS = 256
+_MAX_ROWS_PER_STATEMENT = 256
 
 
 class Insert:
@@ -25,7 +25,7 @@ class Insert:
         self._tail = f" ON CONFLICT ({key}) {on_conflict}" if on_conflict else ""
 
     def __call__(self, connection: Connection, rows: Sequence[Sequence]) -> int:
-        """How many rows were written."""
+        """Returns how many rows were written."""
         results = _run(connection, self._head, self._columns, rows, self._tail)
         return sum(result.rowcount for result in results)
 
@@ -41,11 +41,11 @@ class Lookup:
     ) -> None:
         self._key = [table.c[name] for name in key]
         wanted = _names([table.c[name] for name in columns])
-        aliases = ", ".join(f"key{place}" for place in range(len(key)))
-        equal = " AND ".join(f'"{name}" = key{place}' for place, name in enumerate(key))
+        aliases = ", ".join(f"key{index}" for index in range(len(key)))
+        equal = " AND ".join(f'"{name}" = key{index}' for index, name in enumerate(key))
         self._head = f"WITH wanted ({aliases}) AS ("
         self._tail = f") SELECT {wanted} FROM wanted CROSS JOIN {table.name} WHERE {equal}"
-        # Taken in order, so that two daemons never wait for each other.
+        # Locked in key order, so that two daemons never wait for each other.
         self._lock = f" ORDER BY {_names(self._key)} FOR NO KEY UPDATE OF {table.name}" * lock
 
     def __call__(self, connection: Connection, keys: Sequence[tuple]) -> list[Any]:
@@ -66,7 +66,7 @@ def _run(
     if not rows:
         return
     if connection.dialect.name != "sqlite":
-        arrays = ", ".join(_array_mark(each, connection) for each in columns)
+        arrays = ", ".join(_array_placeholder(each, connection) for each in columns)
         yield connection.exec_driver_sql(
             f"{head}SELECT * FROM unnest({arrays}){tail}",
             tuple(map(list, zip(*rows, strict=True))),
@@ -78,13 +78,13 @@ def _run(
     while done < len(rows):
         count = len(rows) - done
         if count > _FEW_ROWS:  # powers of two, so that the driver has few statements to keep
-            count = min(_MAX_ROWS, 1 << (count.bit_length() - 1))
+            count = min(_MAX_ROWS_PER_STATEMENT, 1 << (count.bit_length() - 1))
         values = tuple(chain.from_iterable(rows[done : done + count]))
         yield connection.exec_driver_sql(f"{head}VALUES {','.join([marks] * count)}{tail}", values)
         done += count
 
 
-def _array_mark(column: sa.Column, connection: Connection) -> str:
+def _array_placeholder(column: sa.Column, connection: Connection) -> str:
     is_text = isinstance(column.type, sa.String | sa.JSON)
     return f"%b{'::text[]' * is_text}::{column.type.compile(connection.dialect)}[]"
 

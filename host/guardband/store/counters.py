@@ -1,4 +1,4 @@
-"""Running totals of everything that was lost, refused or doubted."""
+"""Running totals of everything that was lost, refused or given an uncertain time."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from guardband.store import bulk
-from guardband.store.tables.nodes import counters
+from guardband.store.tables import counters
 
-SITE = ""  # stands for the node where none is known
+SITE = ""  # the node name for counts that belong to no known node
 
 REFUSED = "refused_messages"
 UNKNOWN_NODE = "unknown_node_messages"
@@ -19,11 +19,11 @@ DROPPED_READINGS = "dropped_readings"  # by the node, from a full backlog
 DROPPED_EVENTS = "dropped_events"
 CLASHING_READINGS = "clashing_readings"  # stored already, or with no free millisecond near
 GUESSED_TIMES = "reports_with_guessed_times"
-WRONG_CLOCKS = "reports_with_wrong_clocks"  # dated anew by the host's clock
+WRONG_CLOCKS = "reports_with_wrong_clocks"  # given a time from the host's clock
 FUTURE_READINGS = "future_readings"
 DAMAGED_FRAMES = "damaged_frames"
-SHED = "shed_messages"  # for want of room while the database was away; nodes send reports again
-FLOOD = "flood_messages"  # beyond a node's allowance; nodes send reports again
+SHED = "shed_messages"  # the queue was full while the database was down; nodes resend reports
+FLOOD = "flood_messages"  # over a node's rate limit; nodes resend reports
 BROKER_REFUSALS = "broker_refusals"  # by the embedded broker: logins, topics, sizes
 TWINS = "twin_messages"  # from a second board under the node's name
 
@@ -42,7 +42,7 @@ class Count(NamedTuple):
 
 
 def add(connection: Connection, counts: Iterable[Count]) -> None:
-    """Add to the totals. Each node and name may come once."""
+    """Add to the totals. Each pair of node and name may occur only once."""
     _ADD(connection, sorted(counts))
 
 

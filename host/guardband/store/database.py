@@ -2,9 +2,10 @@
 
 import hashlib
 import re
+import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,11 +14,11 @@ from sqlalchemy import Connection, Engine
 
 from guardband.errors import UserError
 from guardband.store import schema
-from guardband.store.filelock import file_lock
 
 DAEMON_LOCK = "daemon"
-IN_MEMORY = ":memory:"
 TIMEOUT_S = 10.0
+MAX_ID = 2**31 - 1  # PostgreSQL refuses to compare an id with a larger number
+_IN_MEMORY = ":memory:"
 _SQLITE = "sqlite:///"
 
 
@@ -28,11 +29,14 @@ class Unavailable(UserError):
 class Store:
     """One database, shared by the threads of a process. Other processes may open it too."""
 
-    def __init__(self, engine: Engine, timeout_s: float) -> None:
-        self.engine = engine
-        self.is_sqlite = engine.dialect.name == "sqlite"
+    def __init__(self, where: str | Path, *, timeout_s: float = TIMEOUT_S) -> None:
+        """Does not touch the database, which may be missing or damaged. Usually, call `open`."""
+        url = parse_url(where)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
         # SQLite's writers take turns on one connection, whose pages and statements stay cached.
-        self._readers = _sqlite_engine(engine.url, timeout_s, 48) if self.path else engine
+        self.engine = (_sqlite_engine if self.is_sqlite else _postgres_engine)(url, timeout_s)
+        # Readers keep fewer statements: one with a long IN list takes half a megabyte.
+        self._readers = _sqlite_engine(url, timeout_s, 48) if self.path else self.engine
         self._timeout_s = timeout_s
         # SQLite makes a second writer sleep and poll; a lock hands over at once.
         self._writer = threading.Lock()
@@ -44,20 +48,15 @@ class Store:
 
         `timeout_s` is how long a transaction waits for a lock before it raises `Unavailable`.
         """
-        store = cls.unchecked(where, timeout_s=timeout_s)
+        store = cls(where, timeout_s=timeout_s)
         try:
             if store.path and not store.path.exists():
-                store.path.touch(mode=0o600)  # it holds hashes of passwords; its -wal follows suit
+                store.path.touch(mode=0o600)  # it holds password hashes; -wal gets the same mode
             store._prepare()
         except BaseException:
             store.close()
             raise
         return store
-
-    @classmethod
-    def unchecked(cls, where: str | Path, *, timeout_s: float = TIMEOUT_S) -> Self:
-        """A database that may be missing, damaged or another release's. It is not touched."""
-        return cls(create_engine(parse_url(where), timeout_s), timeout_s)
 
     def _prepare(self) -> None:
         try:
@@ -66,20 +65,18 @@ class Store:
         except sa.exc.DatabaseError as error:
             raise UserError(f"{self.name} cannot be read as a database: {error.orig}") from None
         if self.path is not None:
-            # Only now: this pragma writes, and a database that we refuse must stay untouched.
+            # After the check: this pragma writes, and a refused database must stay untouched.
             with self._translated_errors(), self.engine.connect() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         if not current:
-            with self.write() as connection:
-                if not self.is_sqlite:
-                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_key("schema"))))
+            with self.write(_key("schema")) as connection:
                 schema.upgrade(connection)
 
     @property
     def path(self) -> Path | None:
         """The SQLite file, if there is one."""
         database = self.engine.url.database
-        return Path(database) if self.is_sqlite and database and database != IN_MEMORY else None
+        return Path(database) if self.is_sqlite and database and database != _IN_MEMORY else None
 
     @property
     def name(self) -> str:
@@ -98,22 +95,25 @@ class Store:
         return self._transaction(self._readers, "BEGIN")
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
+    def write(self, lock_key: int | None = None) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends, or undone if the block raises.
 
-        On SQLite it holds up ingest while it lasts: compute first, then write.
+        Transactions with the same `lock_key` run one at a time. On SQLite all of them do, so
+        ingest waits meanwhile: compute first, then write.
         """
         if self.is_sqlite and not self._take_turn():
             raise Unavailable(f"the database {self.name} is not available: it is locked")
         try:
             with self._transaction(self.engine, "BEGIN IMMEDIATE") as connection:
+                if lock_key is not None and not self.is_sqlite:
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key)))
                 yield connection
         finally:
             if self.is_sqlite:
                 self._writer.release()
 
     def lock(self, name: str, *, shared: bool = False) -> AbstractContextManager[bool]:
-        """Try for a lock that all users of this database share; says whether it was won.
+        """Try to take a lock that all users of this database share. Yields whether it was taken.
 
         It never waits and holds no transaction. It ends with the block, or with its process.
         On PostgreSQL, any number may hold it `shared`.
@@ -137,7 +137,7 @@ class Store:
         self.close()
 
     def _take_turn(self) -> bool:
-        """Whoever waits holds the second lock, so that a run of commits cannot keep it out."""
+        """A waiting writer holds `_next_writer`, so that a busy writer cannot starve it."""
         if not self._next_writer.acquire(timeout=self._timeout_s):
             return False
         try:
@@ -156,11 +156,11 @@ class Store:
     def _advisory_lock(self, key: int, mode: str) -> Iterator[bool]:
         with self._translated_errors(), self.engine.connect() as connection:
             connection.execution_options(isolation_level="AUTOCOMMIT")
-            won = connection.scalar(sa.text(f"SELECT pg_try_advisory_lock{mode}({key})"))
+            taken = connection.scalar(sa.text(f"SELECT pg_try_advisory_lock{mode}({key})"))
             try:
-                yield bool(won)
+                yield bool(taken)
             finally:
-                with suppress(sa.exc.OperationalError):  # it has gone with the connection
+                with suppress(sa.exc.OperationalError):  # the lock ended with the connection
                     connection.execute(sa.text("SELECT pg_advisory_unlock_all()"))
 
     @contextmanager
@@ -179,12 +179,30 @@ class Store:
             raise Unavailable(f"the database {self.name} is not available: {reason}") from error
 
 
+@contextmanager
+def file_lock(path: Path) -> Iterator[bool]:
+    """Try to take a lock between this machine's processes. Yields whether it was taken.
+
+    SQLite does the locking, because it supports every platform. The lock ends with its process.
+    """
+    with closing(sqlite3.connect(path, timeout=0, check_same_thread=False)) as connection:
+        try:
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("BEGIN IMMEDIATE")
+            taken = True
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise OSError(f"{path}: {error}") from error
+            taken = False
+        yield taken
+
+
 def _key(name: str) -> int:
     return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]) >> 1
 
 
 def parse_url(where: str | Path) -> sa.URL:
-    # Taken as it stands, since a folder's name may hold ? or %.
+    # A path is not parsed, because a folder's name may contain ? or %.
     if str(where).startswith(_SQLITE) or "://" not in str(where):
         return sa.URL.create("sqlite", database=str(where).removeprefix(_SQLITE))
     if re.search(r"://[^:/]*:[^@]*@.*@", str(where)):  # part of it would be shown as the host
@@ -198,9 +216,7 @@ def parse_url(where: str | Path) -> sa.URL:
     raise UserError("the database must be a file's path or postgresql://USER@HOST/NAME")
 
 
-def create_engine(url: sa.URL, timeout_s: float = TIMEOUT_S) -> Engine:
-    if url.get_backend_name() == "sqlite":
-        return _sqlite_engine(url, timeout_s, 256)
+def _postgres_engine(url: sa.URL, timeout_s: float) -> Engine:
     try:
         engine = sa.create_engine(
             url,
@@ -222,11 +238,12 @@ def create_engine(url: sa.URL, timeout_s: float = TIMEOUT_S) -> Engine:
     return engine
 
 
-def _sqlite_engine(url: sa.URL, timeout_s: float, cached_statements: int) -> Engine:
-    """Each length of an IN list is another statement, and a long one takes half a megabyte."""
-    in_memory = url.database in (None, "", IN_MEMORY)
+def _sqlite_engine(url: sa.URL, timeout_s: float, cached_statements: int = 256) -> Engine:
+    in_memory = url.database in (None, "", _IN_MEMORY)
     if not in_memory:
         Path(str(url.database)).parent.mkdir(parents=True, exist_ok=True)
+    unlimited = {"max_overflow": -1, "pool_use_lifo": True}
+    pool = {"poolclass": sa.StaticPool} if in_memory else unlimited
     engine = sa.create_engine(
         url,
         hide_parameters=True,
@@ -237,11 +254,7 @@ def _sqlite_engine(url: sa.URL, timeout_s: float, cached_statements: int) -> Eng
             "check_same_thread": False,
             "cached_statements": cached_statements,
         },
-        **(
-            {"poolclass": sa.StaticPool}
-            if in_memory
-            else {"max_overflow": -1, "pool_use_lifo": True}
-        ),
+        **pool,
     )
 
     @sa.event.listens_for(engine, "connect")

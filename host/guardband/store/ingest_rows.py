@@ -13,8 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from guardband.store import bulk
-from guardband.store.tables import nodes as tables
+from guardband.store import bulk, tables
 
 
 @dataclass(slots=True)
@@ -64,7 +63,7 @@ class ChannelRow:
 Row = TypeVar("Row", NodeRow, BootRow, ChannelRow)
 
 
-class Rows(Generic[Row]):
+class RowMapper(Generic[Row]):
     """Loads a table's rows as objects, by primary key, and saves them."""
 
     def __init__(self, table: sa.Table, kind: type[Row], *, lock: bool = False) -> None:
@@ -85,9 +84,9 @@ class Rows(Generic[Row]):
         self._upsert(connection, list(map(self._values, rows)))
 
 
-nodes = Rows(tables.nodes, NodeRow, lock=True)
-boots = Rows(tables.boots, BootRow)
-channels = Rows(tables.channels, ChannelRow)
+nodes = RowMapper(tables.nodes, NodeRow, lock=True)
+boots = RowMapper(tables.boots, BootRow)
+channels = RowMapper(tables.channels, ChannelRow)
 
 save_health = bulk.Insert(tables.health, on_conflict=bulk.overwrite(["at_ms", "figures"]))
 add_confirmations = bulk.Insert(tables.confirmations, ("node", "version", "at_ms"))

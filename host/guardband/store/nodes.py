@@ -1,4 +1,4 @@
-"""Which nodes and channels there are, and how they are now."""
+"""The site's nodes and channels, and their current state."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -9,18 +9,9 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from guardband.store import bulk
+from guardband.store import bulk, tables
 from guardband.store.readings import END_OF_TIME_MS
-from guardband.store.tables.nodes import (
-    RUNS_FOREIGN_SET,
-    channels,
-    confirmations,
-    downlink,
-    health,
-    nodes,
-)
-from guardband.store.tables.readings import readings
-from guardband_protocol import topics
+from guardband.store.tables import channels, confirmations, downlink, health, nodes, readings
 
 _LIST_NODES = bulk.Insert(nodes, ("name", "listed", "online"), bulk.overwrite(["listed"]))
 
@@ -31,7 +22,7 @@ class ChannelState:
     node: str
     name: str
     listed: bool  # false for one that the node reports but the site file lacks
-    verdict: str | None  # none until the node has given one
+    verdict: str | None  # None until the node has given one
     reason: str | None
     verdict_ms: int | None  # since when
     age_s: int | None  # running time since the last service, as of the node's last health message
@@ -42,7 +33,7 @@ class ChannelState:
 @dataclass(frozen=True, slots=True)
 class NodeState:
     name: str
-    online: bool  # as last heard; a node can also fall silent, so mind `heard_ms`
+    online: bool  # as last reported; a node can also fall silent, so check `heard_ms` too
     heard_ms: int | None
     boot: int | None
     device: str | None
@@ -52,7 +43,7 @@ class NodeState:
     refused_reason: str | None
     twin_ms: int | None  # when a second board last used this name
     desired_version: int | None
-    runs_foreign_set: bool | None  # it has the wanted number, but other contents
+    runs_foreign_set: bool | None  # its set has the desired version, but other contents
     health_ms: int | None
     health: dict[str, Any]  # the board's figures, named as on the wire
     channels: dict[str, ChannelState] = field(default_factory=dict)
@@ -68,14 +59,9 @@ class Confirmation:
 def register(connection: Connection, channels_by_node: Mapping[str, Iterable[str]]) -> None:
     """Make these the site's nodes and channels. Others keep their history, but are unlisted."""
     known = dict(connection.execute(sa.select(nodes.c.name, nodes.c.listed)).all())
-    _LIST_NODES(
-        connection,
-        [
-            (name, name in channels_by_node, False)
-            for name in sorted({*known, *channels_by_node})
-            if known.get(name) != (name in channels_by_node)
-        ],
-    )
+    is_listed = dict.fromkeys(known, False) | dict.fromkeys(channels_by_node, True)
+    changed = sorted(is_listed.items() - known.items())
+    _LIST_NODES(connection, [(name, listed, False) for name, listed in changed])
     wanted = dict.fromkeys((n, name) for n, names in channels_by_node.items() for name in names)
     for row in connection.execute(sa.select(channels)).all():
         listed = (row.node, row.name) in wanted
@@ -103,42 +89,37 @@ def channel_ids(connection: Connection, node: str | None = None) -> dict[tuple[s
     return {(owner, name): id_ for owner, name, id_ in connection.execute(query)}
 
 
-def present(
-    connection: Connection, names: Iterable[str] | None = None, *, until_ms: int | None = None
+def states(
+    connection: Connection, names: Iterable[str] | None = None, *, until_ms: int = END_OF_TIME_MS
 ) -> dict[str, NodeState]:
     """The state of these listed nodes, or of all, by name.
 
-    `until_ms` passes over readings dated later, such as a wrong clock leaves behind.
+    Readings later than `until_ms` are ignored. A wrong clock can produce them.
     """
     of_nodes, of_channels = _state_queries(all_nodes=names is None)
-    given = {
-        "names": list(names or ()),
-        "until_ms": END_OF_TIME_MS if until_ms is None else until_ms,
-    }
-    states = {}
+    given = {"names": list(names or ()), "until_ms": until_ms}
+    found = {}
     for row in connection.execute(of_nodes, given).all():
         values: list[Any] = [*row[:-1], json.loads(row[-1] or "{}")]
-        states[row[0]] = NodeState(*values)
+        found[row[0]] = NodeState(*values)
     for row in connection.execute(of_channels, given).all():
         channel = ChannelState(*row)
-        if channel.node in states and (channel.listed or channel.value_ms is not None):
-            states[channel.node].channels[channel.name] = channel
-    return states
+        if channel.node in found and (channel.listed or channel.value_ms is not None):
+            found[channel.node].channels[channel.name] = channel
+    return found
 
 
 @cache
 def _state_queries(all_nodes: bool) -> tuple[sa.Select, sa.Select]:
     """Built once: for a few nodes, building them takes ten times as long as running them."""
-    chosen: sa.ColumnElement[bool] = nodes.c.listed
+    condition: sa.ColumnElement[bool] = nodes.c.listed
     if not all_nodes:
-        chosen &= nodes.c.name.in_(sa.bindparam("names"))
-    is_desired = (downlink.c.node == nodes.c.name) & (downlink.c.kind == topics.DESIRED)
+        condition &= nodes.c.name.in_(sa.bindparam("names"))
     own_columns = [column for column in nodes.c if column.name not in ("listed", "digest")]
     of_nodes = (
-        sa.select(
-            *own_columns, downlink.c.version, RUNS_FOREIGN_SET, health.c.at_ms, health.c.figures
-        )
-        .select_from(nodes.outerjoin(downlink, is_desired).outerjoin(health))
+        sa.select(*own_columns, downlink.c.version, tables.RUNS_FOREIGN_SET)
+        .add_columns(health.c.at_ms, health.c.figures)
+        .select_from(nodes.outerjoin(downlink, tables.IS_DESIRED).outerjoin(health))
         .order_by(nodes.c.name)
     )
     latest = (
@@ -156,11 +137,11 @@ def _state_queries(all_nodes: bool) -> tuple[sa.Select, sa.Select]:
         .join_from(channels, nodes)
         .order_by(channels.c.id)
     )
-    return of_nodes.where(chosen), of_channels.where(chosen)
+    return of_nodes.where(condition), of_channels.where(condition)
 
 
 def heard_and_refusing(connection: Connection) -> tuple[set[str], list[str]]:
-    """The nodes that have ever been heard, and the listed ones that refuse their wanted set."""
+    """The nodes that ever sent a message, and the listed ones that refuse their desired set."""
     heard = sa.select(nodes.c.name).where(nodes.c.heard_ms.is_not(None))
     refused = (downlink.c.node == nodes.c.name) & (downlink.c.version == nodes.c.refused_version)
     refusing = heard.join(downlink, refused).where(nodes.c.listed).order_by(nodes.c.name)
@@ -168,8 +149,11 @@ def heard_and_refusing(connection: Connection) -> tuple[set[str], list[str]]:
 
 
 def confirmed(connection: Connection, node: str | None = None) -> list[Confirmation]:
-    """Each time that a node said it ran another tolerance version than before, oldest first."""
+    """Each time that a node reported a different tolerance version, oldest first."""
     query = sa.select(*confirmations.c["node", "version", "at_ms"]).order_by(confirmations.c.id)
     if node is not None:
         query = query.where(confirmations.c.node == node)
     return [Confirmation(*row) for row in connection.execute(query)]
+
+
+present = states  # SHIM

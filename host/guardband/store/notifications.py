@@ -1,4 +1,4 @@
-"""The queue of notifications: each target's place in the logs of alarms and of tolerances."""
+"""The queue of notifications: how far each target has got in the alarm and tolerance logs."""
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
@@ -7,8 +7,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from guardband.store import alarms, bulk
-from guardband.store.tables.notifications import notified
-from guardband.store.tables.tuning import tolerance_changes
+from guardband.store.tables import notified, tolerance_changes
 
 _ADD = bulk.Insert(notified, on_conflict="DO NOTHING")
 _PUT = bulk.Insert(
@@ -21,17 +20,17 @@ _PUT = bulk.Insert(
 @dataclass(frozen=True)
 class Progress:
     name: str
-    event_id: int  # the last alarm event that has been dealt with
+    event_id: int  # the last alarm event that has been handled
     change_id: int = 0  # and the last tolerance change
     tried_ms: int | None = None
     pause_ms: int = 0  # from then to the next attempt
     sent: int = 0
-    failures: int = 0  # since the last message that was taken
+    failures: int = 0  # since the last message that was delivered
     error: str | None = None
 
 
 def enrol(connection: Connection, names: Iterable[str]) -> None:
-    """A new target hears of alarms from now on, and of every proposal that still waits."""
+    """Add new targets. They get alarms from now on, and every proposal that is still open."""
     event_id = alarms.last_event_id(connection)
     _ADD(connection, [astuple(Progress(name, event_id)) for name in names])
 
@@ -45,7 +44,7 @@ def every(connection: Connection) -> dict[str, Progress]:
 
 
 def put(connection: Connection, progress: Progress) -> None:
-    """Never backwards: another daemon may have gone on while this one had no database."""
+    """Never moves back: another daemon may have advanced while this one had no database."""
     _PUT(connection, [astuple(progress)])
 
 

@@ -1,5 +1,6 @@
-"""Whole logs, a page at a time. Each page is a transaction of its own, so a slow reader holds
-neither a connection nor SQLite's write-ahead log.
+"""Reads whole logs for export, a page at a time.
+
+Each page has its own transaction, so a slow reader holds no connection and no write-remaining log.
 """
 
 from collections.abc import Iterator, Sequence
@@ -7,8 +8,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from guardband.store import tables
 from guardband.store.database import Store
-from guardband.store.tables import alarms, readings, records, tuning
 
 PAGE_ROWS = 2000
 
@@ -19,17 +20,17 @@ class Span(NamedTuple):
     since_ms: int
     until_ms: int  # not included
 
-    def holds(self, column: sa.Column) -> sa.ColumnElement[bool]:
+    def contains(self, column: sa.Column) -> sa.ColumnElement[bool]:
         return (column >= self.since_ms) & (column < self.until_ms)
 
 
 def of_readings(store: Store, channel_id: int, span: Span) -> Pages:
-    table = readings.readings
+    table = tables.readings
     query = sa.select(table.c.at_ms, table.c.value).where(table.c.channel_id == channel_id)
-    while True:  # by moving the span's start, which SQLite then finds by the index
+    while True:  # moves the span's start, which SQLite finds by the index
         with store.read() as connection:
-            ahead = query.where(span.holds(table.c.at_ms)).order_by(table.c.at_ms)
-            page = connection.execute(ahead.limit(PAGE_ROWS)).all()
+            remaining = query.where(span.contains(table.c.at_ms)).order_by(table.c.at_ms)
+            page = connection.execute(remaining.limit(PAGE_ROWS)).all()
         yield page
         if len(page) < PAGE_ROWS:
             return
@@ -37,23 +38,23 @@ def of_readings(store: Store, channel_id: int, span: Span) -> Pages:
 
 
 def of_verdicts(store: Store, channel_id: int, span: Span) -> Pages:
-    table = readings.verdict_changes
+    table = tables.verdict_changes
     return _by_time(store, sa.select(table).filter_by(channel_id=channel_id), table.c.at_ms, span)
 
 
 def of_alarms(store: Store, span: Span) -> Pages:
-    table = alarms.alarms
-    return _pages(store, sa.select(table).where(span.holds(table.c.raised_ms)), [table.c.id])
+    table = tables.alarms
+    return _pages(store, sa.select(table).where(span.contains(table.c.raised_ms)), [table.c.id])
 
 
 def of_tolerances(store: Store, span: Span) -> Pages:
-    table = tuning.tolerance_changes
-    return _pages(store, sa.select(table).where(span.holds(table.c.at_ms)), [table.c.id])
+    table = tables.tolerance_changes
+    return _pages(store, sa.select(table).where(span.contains(table.c.at_ms)), [table.c.id])
 
 
 def of_records(store: Store, span: Span) -> Iterator[list[tuple[Any, list[int]]]]:
     """Each record, withdrawn or not, with the ids of its channels."""
-    table, links = records.records, records.record_channels
+    table, links = tables.records, tables.record_channels
     for page in _by_time(store, sa.select(table), table.c.at_ms, span):
         channel_ids: dict[int, list[int]] = {row.id: [] for row in page}
         with store.read() as connection:
@@ -64,16 +65,16 @@ def of_records(store: Store, span: Span) -> Iterator[list[tuple[Any, list[int]]]
 
 
 def _by_time(store: Store, query: sa.Select, at_ms: sa.Column, span: Span) -> Pages:
-    return _pages(store, query.where(span.holds(at_ms)), [at_ms, at_ms.table.c.id])
+    return _pages(store, query.where(span.contains(at_ms)), [at_ms, at_ms.table.c.id])
 
 
 def _pages(store: Store, query: sa.Select, key: list[sa.Column]) -> Pages:
-    ahead = query = query.order_by(*key).limit(PAGE_ROWS)
+    remaining = query = query.order_by(*key).limit(PAGE_ROWS)
     while True:
         with store.read() as connection:
-            page = connection.execute(ahead).all()
+            page = connection.execute(remaining).all()
         yield page
         if len(page) < PAGE_ROWS:
             return
         last = [sa.literal(getattr(page[-1], column.name), column.type) for column in key]
-        ahead = query.where(sa.tuple_(*key) > sa.tuple_(*last))
+        remaining = query.where(sa.tuple_(*key) > sa.tuple_(*last))

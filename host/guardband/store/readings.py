@@ -1,8 +1,8 @@
-"""Readings, verdict changes and nodes' events: adding them, and reading them back whole."""
+"""What nodes report: readings with their hourly roll-ups, verdict changes and events."""
 
 import json
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,18 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from guardband.domain.reading import Reading, Readings
+from guardband.domain.reading import Floats, Reading, Readings, Verdict
 from guardband.store import bulk
-from guardband.store.tables.nodes import channels
-from guardband.store.tables.readings import node_events, readings, rollups, verdict_changes
+from guardband.store.database import Store
+from guardband.store.tables import channels, node_events, readings, rollups, verdict_changes
 
 HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS  # the longest that one roll-up covers
 END_OF_TIME_MS = 1 << 52
+
+_MAX_SHIFT_MS = 8
+_MAX_VERDICTS_SCANNED = 1000
+_READINGS_PER_COMMIT = 50_000
 
 
 class VerdictChange(NamedTuple):
@@ -47,7 +51,6 @@ def _keep_extreme(name: str, beyond: str) -> str:
 
 _ADD_READINGS = bulk.Insert(readings, on_conflict="DO NOTHING")
 _READINGS_AT = bulk.Lookup(readings, ("channel_id", "at_ms"), ("channel_id", "at_ms", "value"))
-_MAX_NUDGE_MS = 8
 _ADD_CHANGES = bulk.Insert(verdict_changes, VerdictChange._fields)
 _ADD_EVENTS = bulk.Insert(node_events, NodeEvent._fields)
 merge_rollups = bulk.Insert(
@@ -58,7 +61,7 @@ merge_rollups = bulk.Insert(
 
 
 def add(connection: Connection, rows: Sequence[Reading]) -> int:
-    """Store readings and roll them up. Returns how many found their millisecond taken."""
+    """Store readings and roll them up. Returns how many were not stored: their time was in use."""
     hours: dict[tuple[int, int], list] = {}
     for channel_id, at_ms, value in rows:
         if value is None:
@@ -78,14 +81,63 @@ def add(connection: Connection, rows: Sequence[Reading]) -> int:
 
 
 def add_beside(connection: Connection, rows: Sequence[Reading]) -> int:
-    """After `add`: store just after it each reading whose millisecond holds another value, as when
-    a clock was set back. Returns how many were stored so."""
+    """After `add`: store, a little later, each reading whose millisecond holds another value.
+
+    That happens when a clock was set back. Returns how many readings were stored.
+    """
     stored = 0
-    for _ in range(_MAX_NUDGE_MS):
-        there = set(map(tuple, _READINGS_AT(connection, list({row[:2] for row in rows}))))
-        rows = [(row[0], row[1] + 1, row[2]) for row in rows if row not in there]
+    for _ in range(_MAX_SHIFT_MS):
+        existing = set(map(tuple, _READINGS_AT(connection, list({row[:2] for row in rows}))))
+        rows = [(row[0], row[1] + 1, row[2]) for row in rows if row not in existing]
         stored += _ADD_READINGS(connection, rows)
     return stored
+
+
+def add_missing(store: Store, channel_id: int, at_ms: NDArray[np.int64], values: Floats) -> int:
+    """Import readings in time order, except those that are stored or were removed by thinning.
+
+    Returns how many were added. Short transactions keep SQLite's write-ahead log small.
+    """
+    added = 0
+    for start in range(0, len(at_ms), _READINGS_PER_COMMIT):
+        part = slice(start, start + _READINGS_PER_COMMIT)
+        with store.write() as connection:
+            new = _are_new(connection, channel_id, at_ms[part])
+            rows = zip(repeat(channel_id), at_ms[part][new].tolist(), values[part][new].tolist())
+            add(connection, list(rows))
+        added += int(new.sum())
+    return added
+
+
+def _are_new(connection: Connection, channel_id: int, at_ms: NDArray) -> NDArray[np.bool_]:
+    new = ~_were_thinned(connection, channel_id, at_ms, HOUR_MS)
+    new &= ~_were_thinned(connection, channel_id, at_ms, DAY_MS)
+    query = sa.select(readings.c.at_ms).where(within(channel_id, int(at_ms[0]), int(at_ms[-1]) + 1))
+    stored_ms = connection.scalars(query.execution_options(yield_per=_READINGS_PER_COMMIT))
+    for batch_ms in stored_ms.partitions():
+        new &= ~np.isin(at_ms, batch_ms)
+    return new
+
+
+def _were_thinned(
+    connection: Connection, channel_id: int, at_ms: NDArray[np.int64], span_ms: int
+) -> NDArray[np.bool_]:
+    """An hour or a day whose only roll-up counts more readings than are left has been thinned."""
+    starts_ms = at_ms - at_ms % span_ms
+    stored, rollup, other = readings.c, rollups.c, rollups.alias().c
+    last_ms = rollup.start_ms + span_ms - 1
+    left = sa.select(sa.func.count(stored.value)).where(
+        stored.channel_id == channel_id, stored.at_ms.between(rollup.start_ms, last_ms)
+    )
+    others = (other.channel_id == channel_id, other.start_ms.between(rollup.start_ms + 1, last_ms))
+    thinned = sa.select(rollup.start_ms).where(
+        rollup.channel_id == channel_id,
+        rollup.start_ms.between(int(starts_ms[0]), int(starts_ms[-1])),
+        rollup.start_ms % span_ms == 0,
+        ~sa.exists().where(*others),
+        rollup.readings > left.scalar_subquery(),
+    )
+    return np.isin(starts_ms, connection.scalars(thinned).all())
 
 
 def add_changes(connection: Connection, changes: Sequence[VerdictChange]) -> None:
@@ -106,20 +158,22 @@ def series(
 ) -> Readings:
     """A channel's readings from `since_ms` up to but not including `until_ms`, by time.
 
-    With `spacing_ms`, only the first in each such stretch of Unix time: still real readings, with
-    their noise, and at the same moments for channels that are sampled together.
+    With `spacing_ms`, only the first reading in each interval of that length. Unlike means, these
+    keep their noise, and channels that are sampled together keep the same times.
     """
-    chosen = within(channel_id, since_ms, until_ms)
+    condition = within(channel_id, since_ms, until_ms)
     if spacing_ms is not None and spacing_ms > 1:
         firsts = _firsts(channel_id, since_ms, until_ms, spacing_ms)
-        chosen = (readings.c.channel_id == channel_id) & readings.c.at_ms.in_(firsts)
-    query = sa.select(readings.c.at_ms, readings.c.value).where(chosen).order_by(readings.c.at_ms)
+        condition = (readings.c.channel_id == channel_id) & readings.c.at_ms.in_(firsts)
+    query = (
+        sa.select(readings.c.at_ms, readings.c.value).where(condition).order_by(readings.c.at_ms)
+    )
     table = as_array(connection.execute(query).all(), 2)
     return Readings(table[:, 0].astype(np.int64), table[:, 1].copy())
 
 
 def _firsts(channel_id: int, since_ms: int, until_ms: int, spacing_ms: int) -> sa.Select:
-    """Hops from stretch to stretch by the index, so the cost is that of what is returned."""
+    """Jumps from interval to interval by the index, so the cost grows only with the result."""
     later = readings.alias()
 
     def first_from(start_ms: sa.ColumnElement[int] | int) -> sa.ScalarSelect:
@@ -137,9 +191,9 @@ def extent(
     connection: Connection, channel_id: int, since_ms: int = 0, until_ms: int = END_OF_TIME_MS
 ) -> tuple[int, int] | None:
     """The times of the first and the last reading, if there is any."""
-    chosen = within(channel_id, since_ms, until_ms)
+    condition = within(channel_id, since_ms, until_ms)
     ends = (sa.func.min(readings.c.at_ms), sa.func.max(readings.c.at_ms))
-    query = sa.select(*(sa.select(end).where(chosen).scalar_subquery() for end in ends))
+    query = sa.select(*(sa.select(end).where(condition).scalar_subquery() for end in ends))
     first_ms, last_ms = connection.execute(query).one()
     return None if first_ms is None else (first_ms, last_ms)
 
@@ -150,6 +204,32 @@ def extents(connection: Connection) -> dict[int, tuple[int, int]]:
     ends = (sa.func.min(readings.c.at_ms), sa.func.max(readings.c.at_ms))
     query = sa.select(channels.c.id, *(sa.select(end).where(own).scalar_subquery() for end in ends))
     return {row[0]: (row[1], row[2]) for row in connection.execute(query) if row[1] is not None}
+
+
+def count(connection: Connection, channel_id: int, since_ms: int, until_ms: int, limit: int) -> int:
+    """How many readings the period holds. Counting stops at `limit`."""
+    some = sa.select(readings.c.at_ms).where(within(channel_id, since_ms, until_ms)).limit(limit)
+    return connection.execute(sa.select(sa.func.count()).select_from(some.subquery())).scalar_one()
+
+
+def fault_spans(
+    connection: Connection, channel_id: int, since_ms: int, until_ms: int
+) -> list[tuple[int, int]]:
+    """When the node reported a sensor fault. For a flapping channel, only the newest spans."""
+    log = verdict_changes.c
+    query = sa.select(log.at_ms, log.verdict, log.reason).filter_by(channel_id=channel_id)
+    query = query.order_by(log.at_ms.desc(), log.id.desc())
+    inside = query.where(log.at_ms >= since_ms, log.at_ms < until_ms).limit(_MAX_VERDICTS_SCANNED)
+    rows = list(connection.execute(inside))
+    if len(rows) < _MAX_VERDICTS_SCANNED:
+        rows += connection.execute(query.where(log.at_ms < since_ms).limit(1))
+    spans, next_ms = [], until_ms
+    for at_ms, verdict, reason in rows:
+        # A missing input is not a fault of this sensor.
+        if verdict == Verdict.FAULT and reason != "input":
+            spans.append((at_ms, next_ms))
+        next_ms = at_ms
+    return spans
 
 
 def changes(
@@ -181,6 +261,6 @@ def within(channel_id: int, since_ms: int, until_ms: int) -> sa.ColumnElement[bo
     return (readings.c.channel_id == channel_id) & (at_ms >= since_ms) & (at_ms < until_ms)
 
 
-def as_array(rows: Sequence[Sequence], width: int) -> NDArray[np.float64]:
-    """Null becomes NaN. A double holds any of our times exactly."""
+def as_array(rows: Sequence[Sequence], width: int) -> Floats:
+    """Null becomes NaN. A double holds every time in milliseconds exactly."""
     return np.array(list(chain.from_iterable(rows)), dtype=np.float64).reshape(-1, width)

@@ -1,4 +1,4 @@
-"""Which migrations a database has had, and applying the rest."""
+"""Checks which migrations a database has had, and applies the others."""
 
 import re
 import threading
@@ -11,19 +11,19 @@ from sqlalchemy import Connection
 from guardband.errors import UserError
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
-_ALEMBIC = threading.Lock()  # it keeps the running migration in module globals
+_ALEMBIC_LOCK = threading.Lock()  # Alembic keeps the running migration in module globals
 
 
 @cache
 def _revisions() -> tuple[set[str], set[str]]:
-    """All, and the newest. Read as text, since Alembic would cost every process 15 MB."""
+    """All revisions, and the newest. Read as text, because importing Alembic takes 15 MB."""
     text = "".join(path.read_text("utf-8") for path in _MIGRATIONS.glob("versions/*.py"))
     known = set(re.findall(r'^revision = "(.+)"', text, re.MULTILINE))
     return known, known - set(re.findall(r'^down_revision = "(.+)"', text, re.MULTILINE))
 
 
 def is_current(connection: Connection, name: str) -> bool:
-    """Whether no migration is due. Refuses a database that is not ours to change."""
+    """Whether no migration is due. Refuses another program's or a newer release's database."""
     tables = sa.inspect(connection).get_table_names()
     if "alembic_version" not in tables:
         if tables:
@@ -40,11 +40,11 @@ def is_current(connection: Connection, name: str) -> bool:
 
 
 def upgrade(connection: Connection) -> None:
-    """Apply what is due, inside the caller's transaction: all of it or none."""
+    """Apply the missing migrations in the caller's transaction, so that all or none apply."""
     from alembic import command
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-    with _ALEMBIC:
+    with _ALEMBIC_LOCK:
         command.upgrade(config, "heads")

@@ -1,4 +1,4 @@
-"""Removing old rows, in steps so small that ingest never waits long."""
+"""Removes old rows, in steps so small that ingest never waits long."""
 
 from typing import Literal
 
@@ -6,25 +6,23 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from guardband.store import Store, records
+from guardband.store.database import Store
 from guardband.store.readings import DAY_MS, HOUR_MS, extent, merge_rollups, within
-from guardband.store.tables.nodes import boots, channels, nodes
-from guardband.store.tables.readings import readings, rollups
-from guardband.store.tables.records import record_channels
-from guardband.store.tables.records import records as records_table
+from guardband.store.records import newest_ends_ms  # SHIM  # noqa: F401
+from guardband.store.tables import boots, channels, nodes, readings, rollups
 
-ROWS_A_STEP = 5000
+ROWS_PER_STEP = 5000
 
-Mark = Literal["thinned_ms", "coarsened_ms"]
+Mark = Literal["thinned_ms", "coarsened_ms"]  # the columns that say how far thinning has got
 
 
 def nodes_with_readings_before(connection: Connection, until_ms: int) -> list[str]:
-    """Of those that are not thinned yet."""
-    whole = sa.exists().where(
+    """Only readings that are not thinned yet count."""
+    unthinned = sa.exists().where(
         readings.c.channel_id == channels.c.id,
         readings.c.at_ms.between(sa.func.coalesce(channels.c.thinned_ms, 0), until_ms),
     )
-    return list(connection.scalars(sa.select(channels.c.node).where(whole).distinct()))
+    return list(connection.scalars(sa.select(channels.c.node).where(unthinned).distinct()))
 
 
 def cutoff_ms(connection: Connection, channel_id: int, now_ms: int, retention_ms: int) -> int:
@@ -43,18 +41,6 @@ def cutoff_ms(connection: Connection, channel_id: int, now_ms: int, retention_ms
     return connection.scalar(oldest_kept) or 0
 
 
-def newest_ends_ms(connection: Connection, channel_id: int, count: int) -> list[int]:
-    """When the channel's newest lives ended, the latest first."""
-    table = records_table.c
-    query = (
-        sa.select(table.at_ms)
-        .join_from(records_table, record_channels)
-        .where(record_channels.c.channel_id == channel_id, table.withdrawn_ms.is_(None))
-        .where(table.kind != records.FALSE_ALARM)
-    )
-    return list(connection.scalars(query.order_by(table.at_ms.desc()).limit(count)))
-
-
 def marked_ms(connection: Connection, channel_id: int, mark: Mark) -> int:
     return connection.scalar(sa.select(channels.c[mark]).filter_by(id=channel_id)) or 0
 
@@ -64,22 +50,22 @@ def set_mark(connection: Connection, channel_id: int, mark: Mark, at_ms: int) ->
 
 
 def thin_step(store: Store, channel_id: int, since_ms: int, until_ms: int, spacing_ms: int) -> int:
-    """Keep only the first reading, and the first of each `spacing_ms`. Returns how far it came."""
+    """Keep only the first reading in each interval of `spacing_ms`. Returns the time reached."""
     at = readings.c.at_ms
     with store.read() as connection:
         query = sa.select(at).where(within(channel_id, since_ms, until_ms)).order_by(at)
-        at_ms = np.array(connection.scalars(query.limit(ROWS_A_STEP)).all(), dtype=np.int64)
+        at_ms = np.array(connection.scalars(query.limit(ROWS_PER_STEP)).all(), dtype=np.int64)
     kept_ms = at_ms[np.diff(at_ms // spacing_ms, prepend=-1) > 0]
     if len(kept_ms) < len(at_ms):
         seen = within(channel_id, since_ms, int(at_ms[-1]) + 1)
         with store.write() as connection:
             connection.execute(readings.delete().where(seen, at.not_in(kept_ms.tolist())))
-    # The next step begins with the last reading kept, and so keeps no second one beside it.
-    return until_ms if len(at_ms) < ROWS_A_STEP else int(kept_ms[-1])
+    # The next step begins with the last reading kept, so that it keeps no second one in that interval.
+    return until_ms if len(at_ms) < ROWS_PER_STEP else int(kept_ms[-1])
 
 
 def merge_hours_step(store: Store, channel_id: int, until_ms: int) -> bool:
-    """Merge hourly roll-ups into their days'. Says whether there may be more to do."""
+    """Merge hourly roll-ups into daily ones. Returns whether there may be more to do."""
     start = rollups.c.start_ms
     due = (rollups.c.channel_id == channel_id) & (start % DAY_MS != 0)
     due &= start < until_ms - until_ms % DAY_MS
@@ -109,10 +95,13 @@ def nodes_with_more_boots(connection: Connection, count: int) -> list[str]:
 
 
 def forget_boots(connection: Connection, node: str, kept: int) -> None:
-    """Keep the newest finished ones: a board that restarts again and again leaves thousands."""
+    """Keep only the newest finished boots. A board in a restart loop leaves thousands."""
     running = sa.select(sa.func.coalesce(nodes.c.boot, -1)).filter_by(name=node).scalar_subquery()
     began_ms = sa.func.coalesce(boots.c.epoch_ms, boots.c.met_ms)
     query = sa.select(boots.c.boot).filter_by(node=node)
     query = query.where(boots.c.boot != running, began_ms.is_not(None)).order_by(began_ms.desc())
     old = query.offset(kept).correlate(None)
     connection.execute(boots.delete().filter_by(node=node).where(boots.c.boot.in_(old)))
+
+
+ROWS_A_STEP = ROWS_PER_STEP  # SHIM

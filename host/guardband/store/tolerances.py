@@ -1,7 +1,6 @@
 """The log of tolerance changes. Each says who or what made it, and on what evidence."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,14 +8,14 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from guardband.domain.tolerance import Tolerance
+from guardband.domain.user_text import By
 from guardband.errors import NotFound
-from guardband.store.database import Store
-from guardband.store.tables.tuning import class_settings
-from guardband.store.tables.tuning import tolerance_changes as changes
+from guardband.store.database import MAX_ID, Store
+from guardband.store.tables import class_settings
+from guardband.store.tables import tolerance_changes as changes
 
 APPLIED, PROPOSED, REJECTED, SUPERSEDED = "applied", "proposed", "rejected", "superseded"
 
-_LARGEST_ID = 2**31 - 1
 _WRITERS_LOCK = 0x746F6C6572616E63
 
 Scope = tuple[str, str | None]  # a class, and one of its channels as NODE/CHANNEL or else None
@@ -24,6 +23,8 @@ Scope = tuple[str, str | None]  # a class, and one of its channels as NODE/CHANN
 
 @dataclass(frozen=True, kw_only=True)
 class Draft:
+    """A change that is not stored yet."""
+
     class_name: str
     channel: str | None = None
     # start, site_file, learned, fallback, override, rollback, release, policy or template
@@ -49,13 +50,9 @@ class Change(Draft):
     decided_reason: str | None = None
 
 
-@contextmanager
-def writing(store: Store) -> Iterator[Connection]:
+def writing(store: Store) -> AbstractContextManager[Connection]:
     """A transaction during which nobody else changes a tolerance or issues a set."""
-    with store.write() as connection:
-        if not store.is_sqlite:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITERS_LOCK)))
-        yield connection
+    return store.write(_WRITERS_LOCK)
 
 
 def add(connection: Connection, draft: Draft) -> Change:
@@ -72,16 +69,14 @@ def supersede_proposal(connection: Connection, class_name: str, now_ms: int) -> 
     connection.execute(still_open.values(state=SUPERSEDED, decided_ms=now_ms))
 
 
-def decide(
-    connection: Connection, change_id: int, state: str, author: str, reason: str, now_ms: int
-) -> Change:
-    values = {"decided_by": author, "decided_ms": now_ms, "decided_reason": reason or None}
+def decide(connection: Connection, change_id: int, state: str, by: By) -> Change:
+    values = {"decided_by": by.author, "decided_ms": by.now_ms, "decided_reason": by.reason or None}
     connection.execute(changes.update().filter_by(id=change_id).values(state=state, **values))
     return get(connection, change_id)
 
 
 def get(connection: Connection, change_id: int) -> Change:
-    found = with_ids(connection, [change_id]) if 0 < change_id <= _LARGEST_ID else {}
+    found = with_ids(connection, [change_id]) if 0 < change_id <= MAX_ID else {}
     if not found:
         raise NotFound(
             f"there is no change {change_id}; `guardband tolerances history` lists them", field="id"
@@ -94,7 +89,7 @@ def with_ids(connection: Connection, ids: list[int]) -> dict[int, Change]:
 
 
 def in_force(connection: Connection) -> dict[Scope, Change]:
-    """Each class's tolerance, and those of the channels that are held apart from their class."""
+    """Each class's tolerance, and the tolerance of each channel that is held on its own."""
     newest = sa.select(sa.func.max(changes.c.id)).filter_by(state=APPLIED)
     newest = newest.group_by(changes.c.class_name, changes.c.channel)
     counts = changes.c.channel.is_(None) | changes.c.held
@@ -126,10 +121,9 @@ def history(
 
 
 def revision(connection: Connection) -> tuple[int, ...]:
-    """Differs after every change, and after every decision on a proposal."""
-    return tuple(
-        connection.execute(sa.select(sa.func.count(), sa.func.count(changes.c.decided_ms))).one()
-    )
+    """A value that differs after every change, and after every decision on a proposal."""
+    query = sa.select(sa.func.count(), sa.func.count(changes.c.decided_ms))
+    return tuple(connection.execute(query).one())
 
 
 def settings(connection: Connection) -> dict[str, dict[str, Any]]:

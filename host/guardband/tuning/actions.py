@@ -3,29 +3,28 @@
 A tolerance that a person chose is *held*: the optimiser may propose another, but applies none.
 """
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
-from numpy.typing import ArrayLike
 from sqlalchemy import Connection
 
 from guardband.config import Site, WearClass
+from guardband.config.values import suggest
 from guardband.domain.tolerance import Side, Tolerance
 from guardband.domain.user_text import By
 from guardband.downlink import outbox
 from guardband.errors import UserError
-from guardband.learning import Policy, histogram
 from guardband.store import Store, tolerances
 from guardband.store.tolerances import APPLIED, PROPOSED, REJECTED, Change, Draft, Scope
-from guardband.tuning import limits, policies
-from guardband.tuning.targets import scope_of
+from guardband.tuning.site_edits import with_site_fields
 from guardband_protocol.fields import SMALL_INT_MAX
 
 
 @dataclass(frozen=True)
 class Edit:
-    """What is not given stays. A limit is on the reading itself: it replaces index and curve."""
+    """Fields that are not given stay. A limit is on the reading, so it replaces index and curve."""
 
     limits: list[float] = field(default_factory=list)  # one for each side that is to move
     smooth: int | None = None
@@ -33,123 +32,121 @@ class Edit:
     max_age_s: float | None = None  # 0 removes it
 
 
-@dataclass(frozen=True)
-class _Choice:
-    kind: str
-    tolerance: Tolerance
-    reason: str
-    evidence: dict[str, Any] = field(default_factory=dict)
-    held: bool = True
-
-
-_Chooser = Callable[[Connection, Scope, dict[Scope, Change]], _Choice]
+def scope_of(site: Site, target: str) -> Scope:
+    """The class, and perhaps the channel, that a class's name or NODE/CHANNEL stands for."""
+    if target in site.classes:
+        return target, None
+    node, _, channel = target.partition("/")
+    place = site.places.get((node, channel))
+    if place is None:
+        known = [*site.classes, *(p.path for p in site.places.values() if p.class_name)]
+        raise UserError(
+            f'the site has no class or channel "{target}"; {suggest(target, known)}', field="target"
+        )
+    if place.class_name is None:
+        raise UserError(
+            f"{target} only reports; give it a class in the site file first", field="target"
+        )
+    return place.class_name, place.path
 
 
 def override(site: Site, store: Store, target: str, edit: Edit, by: By) -> Change:
     if edit == Edit():
         raise UserError("say what to set: a limit, smoothing, a vote or an age", field="limit")
-
-    def choose(_: Connection, scope: Scope, in_force: dict[Scope, Change]) -> _Choice:
+    scope = scope_of(site, target)
+    with changing(site, store, by) as connection:
+        in_force = tolerances.in_force(connection)
         current = in_force.get(scope) or in_force[scope[0], None]
         tolerance = _edited(current.tolerance, edit, site.classes[scope[0]])
-        return _Choice("override", tolerance, "Set by hand.")
-
-    return _change(site, store, target, by, choose)
+        return commit(connection, site, scope, by, "override", tolerance, "Set by hand.")
 
 
 def roll_back(site: Site, store: Store, target: str, by: By, to: int | None = None) -> Change:
-    """Return to the tolerance of change `to`, or to the one before. Again, and it goes further."""
-
-    def choose(connection: Connection, scope: Scope, in_force: dict[Scope, Change]) -> _Choice:
-        earlier = _earlier(connection, scope, to)
-        if earlier is None and scope in in_force and scope[1]:
-            tolerance = in_force[scope[0], None].tolerance
-            return _Choice("rollback", tolerance, "Back to its class's tolerance.", held=False)
-        if earlier is None:
+    """Return to change `to`, or to the previous tolerance. Each call goes one further back."""
+    scope = scope_of(site, target)
+    with changing(site, store, by) as connection:
+        if earlier := _earlier_change(connection, scope, to):
+            tolerance, reason = earlier.tolerance, f"Back to change {earlier.id}."
+            evidence = {"to": earlier.id}
+            return commit(connection, site, scope, by, "rollback", tolerance, reason, evidence)
+        in_force = tolerances.in_force(connection)
+        if scope[1] is None or scope not in in_force:
             raise UserError(f"{target} has no earlier tolerance to go back to", field="target")
-        reason = f"Back to change {earlier.id}."
-        return _Choice("rollback", earlier.tolerance, reason, {"to": earlier.id})
-
-    return _change(site, store, target, by, choose)
+        tolerance, reason = in_force[scope[0], None].tolerance, "Back to its class's tolerance."
+        return commit(connection, site, scope, by, "rollback", tolerance, reason, held=False)
 
 
 def release(site: Site, store: Store, target: str, by: By) -> Change:
     """Hand a held class back to the optimiser, or a held channel back to its class."""
-
-    def choose(_: Connection, scope: Scope, in_force: dict[Scope, Change]) -> _Choice:
+    scope = scope_of(site, target)
+    with changing(site, store, by) as connection:
+        in_force = tolerances.in_force(connection)
         if scope not in in_force or not in_force[scope].held:
             raise UserError(f"{target} is not held, so there is nothing to release", field="target")
         reason = "It follows its class again." if scope[1] else "No longer held."
-        return _Choice("release", in_force[scope[0], None].tolerance, reason, held=False)
-
-    return _change(site, store, target, by, choose)
-
-
-def put_policy(site: Site, store: Store, target: str, policy: Policy, by: By) -> Change:
-    class_name, _ = scope_of(site, target)
-    evidence = policies.evidence_of(policy, site, class_name)
-    tolerance = policies.tolerance_of(policy, site.classes[class_name])
-    choice = _Choice("policy", tolerance, "From a policy file.", evidence)
-    return _change(site, store, target, by, lambda *_: choice)
+        tolerance = in_force[scope[0], None].tolerance
+        return commit(connection, site, scope, by, "release", tolerance, reason, held=False)
 
 
-def put_template(
-    site: Site,
-    store: Store,
-    target: str,
-    healthy: ArrayLike,
-    faulty: ArrayLike,
-    by: By,
-    bins: int = 10,
-) -> Change:
-    """Train on two waveforms. Earlier readings are on another scale, and no longer count."""
-    scope = scope_of(site, target)
-    window = policies.template_window(site, scope)
-    trained = histogram.train(healthy, faulty, window=window, bins=bins)
-    evidence = {key: value for key, value in asdict(trained).items() if key != "template"}
-    wear_class = site.classes[scope[0]]
-    tolerance = Tolerance.from_wire(trained.tolerance()).replace(
-        smooth=wear_class.start_smooth, vote=wear_class.start_vote
-    )
-    choice = _Choice("template", tolerance, "Trained on two recordings.", evidence)
-    return _change(site, store, target, by, lambda *_: choice)
+def approve(site: Site, store: Store, proposal: int | str, by: By) -> Change:
+    """Apply a proposal, given by its id or its class's name, in full. That also ends a hold."""
+    with changing(site, store, by) as connection:
+        change = _decide(connection, site, proposal, APPLIED, by)
+        outbox.check_sizes(site, tolerances.in_force(connection), [change.class_name])
+        return change
 
 
-def approve(site: Site, store: Store, change_id: int, by: By) -> Change:
-    """Apply a proposal in full. That also ends a hold."""
-    with tolerances.writing(store) as connection:
-        class_name = _open_proposal(connection, site, change_id).class_name
-        change = tolerances.decide(connection, change_id, APPLIED, by.author, by.reason, by.now_ms)
-        outbox.check_sizes(site, tolerances.in_force(connection), [class_name])
-    outbox.deliver(site, store, by.now_ms)
-    return change
-
-
-def reject(site: Site, store: Store, change_id: int, by: By) -> Change:
+def reject(site: Site, store: Store, proposal: int | str, by: By) -> Change:
     """The optimiser then proposes again only what is clearly better."""
     with tolerances.writing(store) as connection:
-        _open_proposal(connection, site, change_id)
-        return tolerances.decide(connection, change_id, REJECTED, by.author, by.reason, by.now_ms)
+        return _decide(connection, site, proposal, REJECTED, by)
 
 
-def _change(site: Site, store: Store, target: str, by: By, choose: _Chooser) -> Change:
-    class_name, channel = scope = scope_of(site, target)
+@contextmanager
+def changing(site: Site, store: Store, by: By) -> Iterator[Connection]:
+    """A transaction whose changes are issued to the nodes when it has been committed."""
     with tolerances.writing(store) as connection:
-        choice = choose(connection, scope, tolerances.in_force(connection))
-        draft = Draft(
-            class_name=class_name,
-            channel=channel,
-            kind=choice.kind,
-            held=choice.held,
-            tolerance=limits.suited(choice.tolerance, site.classes[class_name]),
-            author=by.author,
-            reason=by.reason or choice.reason,
-            evidence=choice.evidence,
-            at_ms=by.now_ms,
-        )
-        change = outbox.commit(connection, site, draft)
+        yield connection
     outbox.deliver(site, store, by.now_ms)
-    return change
+
+
+def commit(
+    connection: Connection,
+    site: Site,
+    scope: Scope,
+    by: By,
+    kind: str,
+    tolerance: Tolerance,
+    default_reason: str,
+    evidence: dict[str, Any] | None = None,
+    held: bool = True,
+) -> Change:
+    """Log a person's change, adapted to the class as the site file describes it."""
+    draft = Draft(
+        class_name=scope[0],
+        channel=scope[1],
+        kind=kind,
+        held=held,
+        tolerance=_adapted(tolerance, site.classes[scope[0]]),
+        author=by.author,
+        reason=by.reason or default_reason,
+        evidence=evidence or {},
+        at_ms=by.now_ms,
+    )
+    return outbox.commit(connection, site, draft)
+
+
+def _adapted(tolerance: Tolerance, wear_class: WearClass) -> Tolerance:
+    tolerance = with_site_fields(tolerance, wear_class)
+    if tolerance.index:
+        return tolerance
+    if other := tolerance.limits().keys() - set(wear_class.sides):
+        wears = {"high": "falls", "low": "rises"}[other.pop()]
+        raise UserError(
+            f"that limit is on the wrong side: by the site file, the value {wears} with wear",
+            field="limit",
+        )
+    return tolerance if tolerance.template else tolerance.replace(nominal=wear_class.nominal)
 
 
 def _edited(current: Tolerance, edit: Edit, wear_class: WearClass) -> Tolerance:
@@ -188,7 +185,7 @@ def _with_limits(current: Tolerance, wanted: list[float], wear_class: WearClass)
     return tolerance
 
 
-def _earlier(connection: Connection, scope: Scope, to: int | None) -> Change | None:
+def _earlier_change(connection: Connection, scope: Scope, to: int | None) -> Change | None:
     applied = [c for c in tolerances.history(connection, scope) if c.state == APPLIED]
     if to is not None:
         wanted = tolerances.get(connection, to)
@@ -204,13 +201,19 @@ def _earlier(connection: Connection, scope: Scope, to: int | None) -> Change | N
     return next((c for c in own if c.id < before and c.tolerance != own[0].tolerance), None)
 
 
-def _open_proposal(connection: Connection, site: Site, change_id: int) -> Change:
-    change = tolerances.get(connection, change_id)
+def _decide(connection: Connection, site: Site, proposal: int | str, state: str, by: By) -> Change:
+    if isinstance(proposal, str):
+        site.wear_class(proposal)
+        change = {c.class_name: c for c in tolerances.awaiting(connection)}.get(proposal)
+        if change is None:
+            raise UserError(f"{proposal} has no open proposal", field="id")
+    else:
+        change = tolerances.get(connection, proposal)
     site.wear_class(change.class_name)
     if change.state != PROPOSED:
         raise UserError(
-            f"change {change_id} is no open proposal: it is {change.state}. "
+            f"change {change.id} is not an open proposal: it is {change.state}. "
             "`guardband tolerances list` shows those that are open",
             field="id",
         )
-    return change
+    return tolerances.decide(connection, change.id, state, by)

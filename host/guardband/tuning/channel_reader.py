@@ -1,4 +1,4 @@
-"""One stored channel over a period, from which lives are cut."""
+"""Reads a stored channel for a fit: thinned, and without the readings of a faulty sensor."""
 
 from dataclasses import dataclass
 from itertools import starmap
@@ -7,48 +7,55 @@ import numpy as np
 from sqlalchemy import Connection
 
 from guardband.domain.reading import Readings
-from guardband.store import evidence, readings
+from guardband.store import readings
 
-Part = tuple[int, int, int]  # from, up to but not including, and the spacing; all in milliseconds
+Interval = tuple[int, int, int]  # since_ms, until_ms (not included) and spacing_ms
 
 
 @dataclass(frozen=True)
-class Source:
+class StoredChannel:
     id: int
     period_s: float
     plausible: list[float] | None
 
 
 class ChannelReader:
-    """Read in one query if it has at most `most` readings, else part by part."""
+    """Uses one query if the period has at most `limit` readings, otherwise one per interval."""
 
     def __init__(
-        self, connection: Connection, source: Source, since_ms: int, until_ms: int, most: int
+        self,
+        connection: Connection,
+        channel: StoredChannel,
+        since_ms: int,
+        until_ms: int,
+        limit: int,
     ) -> None:
-        self.source = source
+        self.channel = channel
         self._connection = connection
         self._whole: Readings | None = None
-        if evidence.has_few_readings(connection, source.id, since_ms, until_ms, most):
+        if readings.count(connection, channel.id, since_ms, until_ms, limit + 1) <= limit:
             self._whole = self._stored(since_ms, until_ms, 1)
             self._blank_faults(self._whole, since_ms, until_ms)
 
     def extent(self, since_ms: int, until_ms: int) -> tuple[int, int] | None:
         """The times of the first and the last reading, if there is any."""
         if self._whole is None:
-            return readings.extent(self._connection, self.source.id, since_ms, until_ms)
+            return readings.extent(self._connection, self.channel.id, since_ms, until_ms)
         at_ms = self._whole.at_ms
         first, end = at_ms.searchsorted((since_ms, until_ms))
         return (int(at_ms[first]), int(at_ms[end - 1])) if first < end else None
 
-    def cut(self, parts: list[Part]) -> Readings:
-        """The first reading in each spacing of consecutive parts; NaN if the sensor was faulty."""
+    def read(self, intervals: list[Interval]) -> Readings:
+        """The first reading per spacing of consecutive intervals. NaN where the sensor failed."""
         if self._whole is None:
-            series = Readings(*map(np.concatenate, zip(*starmap(self._stored, parts), strict=True)))
-            self._blank_faults(series, parts[0][0], parts[-1][1])
+            series = Readings(
+                *map(np.concatenate, zip(*starmap(self._stored, intervals), strict=True))
+            )
+            self._blank_faults(series, intervals[0][0], intervals[-1][1])
             return series
         at_ms, values = self._whole
         chosen = []
-        for since_ms, until_ms, spacing_ms in parts:
+        for since_ms, until_ms, spacing_ms in intervals:
             first, end = at_ms.searchsorted((since_ms, until_ms))
             slots = at_ms[first:end] // max(spacing_ms, 1)
             chosen.append(first + np.flatnonzero(np.diff(slots, prepend=-1)))
@@ -57,12 +64,12 @@ class ChannelReader:
 
     def _stored(self, since_ms: int, until_ms: int, spacing_ms: int) -> Readings:
         return readings.series(
-            self._connection, self.source.id, since_ms, until_ms, spacing_ms=spacing_ms
+            self._connection, self.channel.id, since_ms, until_ms, spacing_ms=spacing_ms
         )
 
     def _blank_faults(self, series: Readings, since_ms: int, until_ms: int) -> None:
         at_ms, values = series
-        for span in evidence.fault_spans(self._connection, self.source.id, since_ms, until_ms):
+        for span in readings.fault_spans(self._connection, self.channel.id, since_ms, until_ms):
             values[slice(*at_ms.searchsorted(span))] = np.nan
-        if bounds := self.source.plausible:
+        if bounds := self.channel.plausible:
             values[(values < bounds[0]) | (values > bounds[1])] = np.nan

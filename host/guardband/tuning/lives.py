@@ -8,19 +8,26 @@ import numpy as np
 from sqlalchemy import Connection
 
 from guardband.config import Place, Site, WearClass
+from guardband.domain.life import Life
 from guardband.domain.reading import Floats
 from guardband.domain.tolerance import OWN
-from guardband.learning import Life
-from guardband.store import evidence
-from guardband.tuning.channel_reader import ChannelReader, Part, Source
-from guardband.tuning.splitting import Stretch, before_renewal, held_at, running_ages, split
+from guardband.store import fits, records, tolerances
+from guardband.store.tolerances import APPLIED, Change, Scope
+from guardband.tuning.channel_reader import ChannelReader, Interval, StoredChannel
+from guardband.tuning.splitting import (
+    LifeSpan,
+    count_before_renewal,
+    nearest_values,
+    running_ages,
+    split,
+)
 
 MAX_ENDED_LIVES = 240
 MAX_RUNNING_LIVES = 60
-MAX_READINGS_A_LIFE = 600
-_MIN_READINGS_A_LIFE = 100
-_MAX_VALUES = 400_000
-_READINGS_WORTH_A_QUERY = 3000  # to read so many takes as long as to thin a life in the database
+MAX_READINGS_PER_LIFE = 600
+_MIN_READINGS_PER_LIFE = 100
+_MAX_VALUES = 400_000  # of all lives and channels in one fit
+_READINGS_PER_QUERY = 3000  # reading this many takes as long as thinning one life in the database
 
 
 @dataclass(frozen=True)
@@ -28,8 +35,11 @@ class Member:
     """A channel of a class, with the other channels of its node that the class reads."""
 
     path: str
-    own: Source
-    companions: dict[str, Source]
+    channels: dict[str, StoredChannel]  # by name; its own is OWN
+
+    @property
+    def own(self) -> StoredChannel:
+        return self.channels[OWN]
 
 
 @dataclass(frozen=True)
@@ -51,62 +61,85 @@ class ClassMembers:
 class Thinning:
     """One spacing for all lives, so that they can be compared, unless a life is very long."""
 
-    most: int = MAX_READINGS_A_LIFE
+    max_readings: int = MAX_READINGS_PER_LIFE
     usual_life_ms: float = 0
 
     def spacing_ms(self, life_ms: int, period_ms: int) -> int:
-        spacing_ms = int(max(2 * self.usual_life_ms, life_ms) / self.most)
+        spacing_ms = int(max(2 * self.usual_life_ms, life_ms) / self.max_readings)
         # Whole periods leave evenly spaced readings.
         return spacing_ms + -spacing_ms % period_ms if spacing_ms > period_ms else spacing_ms
 
 
-def member_of(site: Site, place: Place, ids: dict[tuple[str, str], int]) -> Member:
-    def source(name: str) -> Source:
-        channel = site.nodes[place.node].channels[name]
-        return Source(ids[place.node, name], channel.period_s, channel.plausible)
+def class_members(
+    connection: Connection,
+    site: Site,
+    class_name: str,
+    places: list[Place],
+    ids: dict[tuple[str, str], int],
+    in_force: dict[Scope, Change],
+) -> ClassMembers:
+    """Those of `places` that read on the class's scale. A template changes a channel's scale."""
+    wear_class, current = site.classes[class_name], in_force[class_name, None]
+    template, others = current.tolerance.template, wear_class.required_channels
 
-    companions = site.classes[str(place.class_name)].required_channels
-    return Member(place.path, source(place.name), {name: source(name) for name in companions})
+    def stored(node: str, name: str) -> StoredChannel:
+        config = site.nodes[node].channels[name]
+        return StoredChannel(ids[node, name], config.period_s, config.plausible)
+
+    members = [
+        Member(p.path, {OWN: stored(*p.key)} | {name: stored(p.node, name) for name in others})
+        for p in places
+        if in_force.get((class_name, p.path), current).tolerance.template == template
+    ]
+    if not template:
+        return ClassMembers(class_name, wear_class, members, wear_class.nominal)
+    first = current  # the change that introduced this template
+    for change in tolerances.history(connection, current.scope):
+        if change.state == APPLIED and change.channel is None:
+            if change.tolerance.template != template:
+                break
+            first = change
+    return ClassMembers(class_name, wear_class, members, first.tolerance.nominal, first.at_ms)
 
 
-def read_lives(connection: Connection, fleet: ClassMembers, now_ms: int) -> list[Life]:
+def read_lives(connection: Connection, group: ClassMembers, now_ms: int) -> list[Life]:
     """The newest lives in the order of their ends: imported ones, ended ones, running ones."""
-    stretches = _stretches(connection, fleet, now_ms)
-    ended = sorted((s for s in stretches if s.ending != "running"), key=lambda s: s.end_ms)
-    running = [stretch for stretch in stretches if stretch.ending == "running"]
+    spans = _life_spans(connection, group, now_ms)
+    ended = sorted((s for s in spans if s.ending != "running"), key=lambda s: s.end_ms)
+    running = [span for span in spans if span.ending == "running"]
     chosen = ended + running[:: -(-len(running) // MAX_RUNNING_LIVES) or 1]
-    share = _MAX_VALUES // max(len(chosen) * (1 + len(fleet.wear_class.required_channels)), 1)
-    most = min(max(share, _MIN_READINGS_A_LIFE), MAX_READINGS_A_LIFE)
+    share = _MAX_VALUES // max(len(chosen) * (1 + len(group.wear_class.required_channels)), 1)
+    max_readings = min(max(share, _MIN_READINGS_PER_LIFE), MAX_READINGS_PER_LIFE)
     lengths_ms = [s.end_ms - s.start_ms for s in ended if s.start_ms is not None]
-    thinning = Thinning(most, median(lengths_ms) if lengths_ms else 0)
+    thinning = Thinning(max_readings, median(lengths_ms) if lengths_ms else 0)
     by_channel = defaultdict(list)
-    for stretch in chosen:
-        by_channel[stretch.channel_id].append(stretch)
-    lives: dict[Stretch, Life | None] = {}
-    for member in fleet.members:
+    for span in chosen:
+        by_channel[span.channel_id].append(span)
+    lives: dict[LifeSpan, Life | None] = {}
+    for member in group.members:
         if wanted := by_channel.get(member.own.id):
-            lives |= _read_member(connection, fleet, member, wanted, thinning)
-    own = [life for stretch in chosen if (life := lives[stretch])]
+            lives |= _read_member(connection, group, member, wanted, thinning)
+    own = [life for span in chosen if (life := lives[span])]
     room = MAX_ENDED_LIVES + MAX_RUNNING_LIVES - len(own)
-    return (_past_lives(connection, fleet, room) if not fleet.since_ms else []) + own
+    return (_past_lives(connection, group, room) if not group.since_ms else []) + own
 
 
-def read_running_life(connection: Connection, fleet: ClassMembers, now_ms: int) -> Life | None:
-    """The present life of a fleet's only member."""
-    stretch = _stretches(connection, fleet, now_ms)[-1]
-    return _read_member(connection, fleet, fleet.members[0], [stretch], Thinning())[stretch]
+def read_running_life(connection: Connection, group: ClassMembers, now_ms: int) -> Life | None:
+    """The current life of the group's only member."""
+    span = _life_spans(connection, group, now_ms)[-1]
+    return _read_member(connection, group, group.members[0], [span], Thinning())[span]
 
 
-def _stretches(connection: Connection, fleet: ClassMembers, now_ms: int) -> list[Stretch]:
-    ids = [member.own.id for member in fleet.members]
-    ends, starts_ms = evidence.newest_ends(connection, ids, now_ms, MAX_ENDED_LIVES)
+def _life_spans(connection: Connection, group: ClassMembers, now_ms: int) -> list[LifeSpan]:
+    ids = [member.own.id for member in group.members]
+    ends, starts_ms = records.newest_ends(connection, ids, now_ms, MAX_ENDED_LIVES)
     by_channel = defaultdict(list)
     for end in ends:
         by_channel[end.channel_id].append(end)
     return [
-        replace(stretch, start_ms=None) if (stretch.start_ms or 0) < fleet.since_ms else stretch
-        for own in (member.own for member in fleet.members)
-        for stretch in split(
+        replace(span, start_ms=None) if (span.start_ms or 0) < group.since_ms else span
+        for own in (member.own for member in group.members)
+        for span in split(
             own.id, by_channel[own.id], starts_ms.get(own.id), now_ms, 1000 * own.period_s
         )
     ]
@@ -114,77 +147,71 @@ def _stretches(connection: Connection, fleet: ClassMembers, now_ms: int) -> list
 
 def _read_member(
     connection: Connection,
-    fleet: ClassMembers,
+    group: ClassMembers,
     member: Member,
-    stretches: list[Stretch],
+    spans: list[LifeSpan],
     thinning: Thinning,
-) -> dict[Stretch, Life | None]:
-    since_ms, until_ms = _since_ms(stretches[0], fleet), stretches[-1].end_ms + 1
-    worth_reading = _READINGS_WORTH_A_QUERY * len(stretches)
-    tapes = {
-        name: ChannelReader(
-            connection,
-            source,
-            since_ms - _margin_ms(source),
-            until_ms + _margin_ms(source),
-            worth_reading,
-        )
-        for name, source in ({OWN: member.own} | member.companions).items()
-    }
-    return {
-        stretch: _cut_life(member.path, tapes, fleet, stretch, thinning) for stretch in stretches
-    }
+) -> dict[LifeSpan, Life | None]:
+    since_ms, until_ms = _since_ms(spans[0], group), spans[-1].end_ms + 1
+    limit, readers = _READINGS_PER_QUERY * len(spans), {}
+    for name, channel in member.channels.items():
+        margin_ms = _margin_ms(channel)
+        period = since_ms - margin_ms, until_ms + margin_ms
+        readers[name] = ChannelReader(connection, channel, *period, limit)
+    return {span: _read_life(member.path, readers, group, span, thinning) for span in spans}
 
 
-def _since_ms(stretch: Stretch, fleet: ClassMembers) -> int:
-    return fleet.since_ms if stretch.start_ms is None else stretch.start_ms + 1
+def _since_ms(span: LifeSpan, group: ClassMembers) -> int:
+    return group.since_ms if span.start_ms is None else span.start_ms + 1
 
 
-def _margin_ms(source: Source) -> int:
-    """How far from another channel's reading one of this may lie, and still go with it."""
-    return round(2000 * source.period_s)
+def _margin_ms(channel: StoredChannel) -> int:
+    """The maximum time between one of its readings and the reading that it is paired with."""
+    return round(2000 * channel.period_s)
 
 
-def _cut_life(
+def _read_life(
     unit: str,
-    tapes: dict[str, ChannelReader],
-    fleet: ClassMembers,
-    stretch: Stretch,
+    readers: dict[str, ChannelReader],
+    group: ClassMembers,
+    span: LifeSpan,
     thinning: Thinning,
 ) -> Life | None:
-    extent = tapes[OWN].extent(_since_ms(stretch, fleet), stretch.end_ms + 1)
+    extent = readers[OWN].extent(_since_ms(span, group), span.end_ms + 1)
     if extent is None:
         return None
     first_ms, last_ms = extent
-    period_ms = round(1000 * tapes[OWN].source.period_s)
+    period_ms = round(1000 * readers[OWN].channel.period_s)
     spacing_ms = thinning.spacing_ms(last_ms - first_ms, period_ms)
 
-    def parts(margin_ms: int) -> list[Part]:
+    def intervals(margin_ms: int) -> list[Interval]:
         """The last reading is always kept: it shows how far the life got."""
         tail = last_ms - margin_ms, last_ms + 1 + margin_ms, margin_ms // 8
         return [(first_ms - margin_ms, tail[0], spacing_ms), tail]
 
-    at_ms, own = tapes[OWN].cut(parts(0))
+    at_ms, own = readers[OWN].read(intervals(0))
     columns = {OWN: own}
-    for name in fleet.wear_class.required_channels:
-        margin_ms = _margin_ms(tapes[name].source)
-        columns[name] = held_at(at_ms, *tapes[name].cut(parts(margin_ms)), margin_ms + spacing_ms)
-    start_ms = first_ms if stretch.start_ms is None else stretch.start_ms
-    life = _as_life(unit, (at_ms - start_ms) / 1000, columns, fleet)
+    for name in group.wear_class.required_channels:
+        margin_ms = _margin_ms(readers[name].channel)
+        columns[name] = nearest_values(
+            at_ms, *readers[name].read(intervals(margin_ms)), margin_ms + spacing_ms
+        )
+    start_ms = first_ms if span.start_ms is None else span.start_ms
+    life = _as_life(unit, (at_ms - start_ms) / 1000, columns, group)
     if life is None:
         return None
-    life = replace(life, ending=stretch.ending, from_new=stretch.start_ms is not None)
-    return _trimmed(life, fleet, (stretch.end_ms - last_ms) / 1000, period_ms / 1000)
+    life = replace(life, ending=span.ending, from_new=span.start_ms is not None)
+    return _trimmed(life, group, (span.end_ms - last_ms) / 1000, period_ms / 1000)
 
 
 def _as_life(
-    unit: str, clock_s: Floats, columns: dict[str, Floats], fleet: ClassMembers
+    unit: str, clock_s: Floats, columns: dict[str, Floats], group: ClassMembers
 ) -> Life | None:
-    wear_class = fleet.wear_class
+    wear_class = group.wear_class
     running, ages = np.ones(len(clock_s), dtype=bool), clock_s
-    if (gate := wear_class.running) and gate.channel in columns:
-        # As on the node, a gate that cannot be read counts as running.
-        running = ~(columns[gate.channel] <= gate.above)
+    if (test := wear_class.running) and test.channel in columns:
+        # As on the node, the machine counts as running if the test has no reading.
+        running = ~(columns[test.channel] <= test.above)
         ages = running_ages(clock_s, running)
     kept = running & ~np.isnan(columns[OWN])
     if not kept.any():
@@ -196,24 +223,24 @@ def _as_life(
     return Life(unit, ages[kept], values, end_age=ages[-1], regimes=regimes)
 
 
-def _trimmed(life: Life, fleet: ClassMembers, unseen_s: float, period_s: float) -> Life:
-    """An ended life, up to when it really ended."""
+def _trimmed(life: Life, group: ClassMembers, unseen_s: float, period_s: float) -> Life:
+    """Corrects the end of a life whose record was entered late, or long after its last reading."""
     if life.ending == "running":
         return life
-    if not fleet.wear_class.regime:
-        count = before_renewal(np.abs(life.values[:, 0] - fleet.nominal))
+    if not group.wear_class.regime:
+        count = count_before_renewal(np.abs(life.values[:, 0] - group.nominal))
         if count < len(life.ages):
             return replace(life.rows(slice(count)), end_age=life.ages[count - 1])
     if life.failed and unseen_s > max(4 * period_s, 0.1 * life.end_age):
-        # Nobody saw how far it had worn by then, so it says only that it lasted this long.
+        # Its wear at failure is unknown, so it shows only that the part lasted this long.
         return replace(life, ending="serviced")
     return replace(life, end_age=life.end_age + min(unseen_s, period_s))
 
 
-def _past_lives(connection: Connection, fleet: ClassMembers, most: int) -> list[Life]:
+def _past_lives(connection: Connection, group: ClassMembers, limit: int) -> list[Life]:
     lives = []
-    for past in evidence.newest_past_lives(connection, fleet.class_name, most):
+    for past in fits.newest_past_lives(connection, group.class_name, limit):
         columns = dict(zip(past.columns, past.readings.T[1:], strict=True))
-        if life := _as_life(f"{past.source}/{past.unit}", past.readings[:, 0], columns, fleet):
+        if life := _as_life(f"{past.source}/{past.unit}", past.readings[:, 0], columns, group):
             lives.append(replace(life, ending="failed" if past.failed else "serviced"))
     return lives

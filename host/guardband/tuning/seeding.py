@@ -1,4 +1,4 @@
-"""Give a class lives from before the site existed."""
+"""Gives a class imported lives, from before the site existed."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -7,12 +7,10 @@ import numpy as np
 
 from guardband.config import Site
 from guardband.domain.reading import Floats
-from guardband.domain.tolerance import OWN
+from guardband.domain.tolerance import OWN  # SHIM  # noqa: F401
 from guardband.errors import UserError
-from guardband.store import Store, evidence
-from guardband.tuning.lives import MAX_READINGS_A_LIFE
-
-__all__ = ["OWN", "PastLife", "seed_class"]
+from guardband.store import Store, fits
+from guardband.tuning.lives import MAX_READINGS_PER_LIFE
 
 
 class PastLife(NamedTuple):
@@ -32,24 +30,20 @@ def seed_class(
     author: str,
     now_ms: int,
 ) -> int:
-    """Store all of the lives or none; each replaces one of the same source and unit."""
+    """Store all lives or none, and count them. Each replaces one of the same source and unit."""
     site.wear_class(class_name)
-    count = 0
+    stored = [_thinned(life, source) for life in lives if len(life.times_s)]
     with store.write() as connection:
-        for life in lives:
-            if len(life.times_s):
-                evidence.put_past_life(
-                    connection, class_name, _stored(life, source), author, now_ms
-                )
-                count += 1
-    return count
+        for life in stored:
+            fits.put_past_life(connection, class_name, life, author, now_ms)
+    return len(stored)
 
 
-def _stored(life: PastLife, source: str) -> evidence.StoredLife:
+def _thinned(life: PastLife, source: str) -> fits.StoredLife:
     if not (np.diff(life.times_s, prepend=0) >= 0).all():
         raise UserError(f"the ages of {life.unit} must rise, from 0 or more", field="time")
     count = len(life.times_s)
-    spaced = np.arange(0, count, -(-count // MAX_READINGS_A_LIFE))
+    spaced = np.arange(0, count, -(-count // MAX_READINGS_PER_LIFE))
     kept = np.union1d(spaced, [count - 1])
     table = np.column_stack([np.asarray(c)[kept] for c in (life.times_s, *life.values.values())])
-    return evidence.StoredLife(source, life.unit, life.failed, list(life.values), table)
+    return fits.StoredLife(source, life.unit, life.failed, list(life.values), table)

@@ -1,28 +1,25 @@
-"""Brings the database in step with the site file."""
+"""Applies the site file to the database."""
 
 from typing import Any
 
 from sqlalchemy import Connection
 
 from guardband.config import Site, WearClass
-from guardband.domain.tolerance import Tolerance
+from guardband.domain.tolerance import DIRECTIONS, Tolerance
 from guardband.downlink import outbox
 from guardband.errors import UserError
 from guardband.store import Store, nodes, tolerances
 from guardband.store.tolerances import Change, Draft
-from guardband.tuning import limits
 
 AUTHOR = "site file"
 
 _START_KEYS = ("start_limit", "start_smooth", "start_vote")
-_OTHER_KEYS = (
-    *("nominal", "main_limit", "direction", "main_vote", "hysteresis", "latch"),
-    *("running", "inputs", "regime"),
-)
+_SITE_ONLY_KEYS = ("main_vote", "hysteresis", "latch", "running")  # only the site file sets these
+_SIGNAL_KEYS = ("nominal", "main_limit", "direction", "inputs", "regime")
 
 
 def apply_site(site: Site, store: Store, now_ms: int) -> None:
-    """Register the nodes, start new classes, carry edited ones over, and issue the sets."""
+    """Register the nodes, start new classes, update edited ones, and issue the sets."""
     with tolerances.writing(store) as connection:
         nodes.register(connection, {name: node.channels for name, node in site.nodes.items()})
         known = tolerances.settings(connection)
@@ -35,7 +32,15 @@ def apply_site(site: Site, store: Store, now_ms: int) -> None:
 
 def settings_of(wear_class: WearClass) -> dict[str, Any]:
     """The keys of a class that shape its tolerance."""
-    return wear_class.model_dump(include={*_START_KEYS, *_OTHER_KEYS})
+    return wear_class.model_dump(include={*_START_KEYS, *_SITE_ONLY_KEYS, *_SIGNAL_KEYS})
+
+
+def with_site_fields(tolerance: Tolerance, wear_class: WearClass) -> Tolerance:
+    """A copy with the main limits, and the other fields that only the site file may set."""
+    start = wear_class.start_tolerance()
+    for side in DIRECTIONS:
+        tolerance = tolerance.with_limits(side, main=start.side(side).main)
+    return tolerance.replace(**{name: getattr(start, name) for name in _SITE_ONLY_KEYS})
 
 
 def _apply_class(
@@ -55,12 +60,9 @@ def _apply_class(
         if change.class_name != name:
             continue
         restarts = change.kind == "start" or (not change.channel and edits.keys() & _START_KEYS)
-        # The site file cannot make a template again.
-        carried = (
-            None
-            if restarts and not change.tolerance.template
-            else _carried(change, old, wear_class)
-        )
+        # A template is always kept, because the site file cannot make it again.
+        is_kept = change.tolerance.template or not restarts
+        carried = _carry_over(change, old, wear_class) if is_kept else None
         if (carried or start) != change.tolerance:
             kind, held = ("site_file", change.held) if carried else ("start", False)
             draft = Draft(
@@ -69,31 +71,34 @@ def _apply_class(
             tolerances.add(connection, draft)
 
 
-def _carried(change: Change, old: dict[str, Any], wear_class: WearClass) -> Tolerance | None:
+def _carry_over(change: Change, old: dict[str, Any], wear_class: WearClass) -> Tolerance | None:
     """The tolerance under the edited class, or None if it has lost its meaning.
 
     A preventive limit stays where it is, or keeps its share of the way to the main limit,
     whichever is tighter.
     """
     before, nominal = change.tolerance, wear_class.nominal
-    after = limits.with_users_fields(before, wear_class)
-    moved = nominal != old["nominal"] and not before.template
+    after = with_site_fields(before, wear_class)
+    nominal_moved = nominal != old["nominal"] and not before.template
     old_spans = before.distances("main")
-    if before.index and (moved or bool(old_spans) != bool(wear_class.main_limit)):
+    rescaled = nominal_moved or bool(old_spans) != bool(wear_class.main_limit)
+    if before.index and (rescaled or old["direction"] != wear_class.direction):
         return None
-    if before.index and old["direction"] != wear_class.direction:
+    old_distances = before.distances()
+    if not before.index and old_distances and old_distances.keys() != set(wear_class.sides):
         return None
-    here = before.distances()
-    if not before.index and here and here.keys() != set(wear_class.sides):
-        return None
-    if moved:
+    if nominal_moved:
         after = after.replace(nominal=nominal)
     wanted, spans = after.distances(), after.distances("main")
-    if any((after.limits()[side] > nominal) != (side == "high") for side in here if moved):
+    if any(
+        (after.limits()[side] > nominal) != (side == "high")
+        for side in old_distances
+        if nominal_moved
+    ):
         return None
     for side in wanted.keys() & spans.keys() & old_spans.keys():
-        wanted[side] = min(wanted[side], here[side] / old_spans[side] * spans[side])
-    if any(wanted[side] < (1 - 1e-9) * far for side, far in after.distances().items()):
+        wanted[side] = min(wanted[side], old_distances[side] / old_spans[side] * spans[side])
+    if any(wanted[side] < (1 - 1e-9) * distance for side, distance in after.distances().items()):
         after = after.at_distances(wanted)
     try:
         wear_class.check_tolerance(after, change.class_name)

@@ -1,6 +1,8 @@
-"""Refits the classes that are due, and acts on what it finds."""
+"""Refits the classes that are due, and stores the results."""
 
+import hashlib
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -11,27 +13,30 @@ from sqlalchemy import Connection
 from guardband.config import Site
 from guardband.downlink import outbox
 from guardband.errors import UserError
-from guardband.learning import Prediction
-from guardband.store import Store, Unavailable, evidence, nodes, tolerance_sets, tolerances
-from guardband.store.evidence import StoredFit
+from guardband.learning import Policy, Prediction
+from guardband.store import Store, Unavailable, downlink, fits, nodes, records, tolerances
+from guardband.store.fits import StoredFit
 from guardband.store.tolerances import APPLIED, PROPOSED, Change, Draft
-from guardband.tuning import schedule
-from guardband.tuning.advice import TuningState
-from guardband.tuning.lives import ClassMembers
-from guardband.tuning.schedule import FitFingerprint
+from guardband.tuning.decision import Decision, TuningState
+from guardband.tuning.fit import FitRequest, fit_class
+from guardband.tuning.lives import MAX_ENDED_LIVES, ClassMembers, class_members
 from guardband.tuning.site_edits import apply_site, settings_of
-from guardband.tuning.study import Finding, Job, fleet_of
-from guardband.tuning.study import study as study_here
 
 log = logging.getLogger(__name__)
 
 AUTHOR = "optimiser"
-# Between commits of sets. Sent all at once, thousands and their confirmations would delay alarms.
+# Between commits of sets. Thousands at once, with their confirmations, would delay alarms.
 _DELIVERY_PAUSE_S = 0.1
+# Running lives are evidence too, so a fit expires after the longer of these two times.
+_MIN_INTERVAL_MS = 3_600_000
+_INTERVAL_PERIODS = 20
+_MIN_NEW_SERVICES_SHARE = 0.05  # of the lives in the last fit; fewer would hardly change it
+
+FitFunction = Callable[[FitRequest], tuple[Policy, Decision]]
 
 
 class Interrupted(Exception):
-    """The study was stopped from outside. The class is not to blame."""
+    """The fit was stopped from outside, so it does not count as a failed fit."""
 
 
 @dataclass(frozen=True)
@@ -41,161 +46,209 @@ class Refit:
     reason: str
 
 
-class Tuner:
-    """Holds nothing that matters: many tuners may share a database, and die at any time."""
+@dataclass(frozen=True)
+class FitFingerprint:
+    """A summary of a fit's inputs. It is stored, so its field names must not change."""
 
-    def __init__(
-        self, site: Site, store: Store, study: Callable[[Job], Finding] | None = None
-    ) -> None:
+    settings: str  # a digest of the class and its members
+    change_id: int
+    past_lives: list[int]
+    services: int
+    failures: int
+    withdrawn: int
+
+    @property
+    def ends(self) -> int:
+        return self.services + self.failures
+
+    def calls_for_refit(self, last: StoredFit) -> bool:
+        exact = ("settings", "change_id", "past_lives", "withdrawn")
+        if any(getattr(self, key) != last.mark.get(key) for key in exact):
+            return True
+        if last.error:
+            return False  # a fit that fails slowly must not delay the others at every record
+        services, failures = last.mark["services"], last.mark["failures"]
+        enough = max(1, _MIN_NEW_SERVICES_SHARE * min(services + failures, MAX_ENDED_LIVES))
+        return self.failures != failures or self.services - services >= enough
+
+
+class Tuner:
+    """Tunes a site that `apply_site` has applied. By default it fits in the calling process.
+
+    All lasting state is in the database, so several tuners may share it and stop at any time.
+    """
+
+    def __init__(self, site: Site, store: Store, fit: FitFunction | None = None) -> None:
         self.site = site
         self._store = store
-        self._study = study or partial(study_here, store)
-        self._applied: Site | None = None
-        self._delivered: object = None
-        self._looked_at: object = None
-        self._rest_ms = (0.0, 0.0)  # between these times no fit grows old
-
-    def adopt(self, site: Site) -> None:
-        """Work by a site file that has been applied already."""
-        if site is not self._applied:
-            self.site = self._applied = site
-            self._looked_at = None
+        self._fit = fit or partial(fit_class, store)
+        self._must_apply = fit is None  # SHIM: tests/releases/snapshot.py must call apply_site
+        self._delivered_revision: object = None
+        self._checked_revision: object = None
+        self._fresh_ms = (0.0, 0.0)  # between these times no fit has expired
 
     def step(self, now_ms: int, *, force: bool = False, only: str | None = None) -> list[Refit]:
         """Do what is due. `force` refits whether due or not; `only` names one class to refit."""
-        site = self.site
-        if site is not self._applied:
-            apply_site(site, self._store, now_ms)
-            self.adopt(site)
+        if self._must_apply and self._delivered_revision is None:  # SHIM
+            apply_site(self.site, self._store, now_ms)  # SHIM
         with self._store.read() as connection:
             changes = tolerances.revision(connection)
-            news = changes, evidence.revision(connection)
-            ahead = tolerance_sets.nodes_ahead(connection)
-        if changes != self._delivered or ahead:
-            names = ahead if changes == self._delivered else None
-            outbox.deliver(site, self._store, now_ms, names, pause_s=_DELIVERY_PAUSE_S)
-            self._delivered = changes
-        if not force and news == self._looked_at and self._rest_ms[0] < now_ms < self._rest_ms[1]:
+            revision = changes, fits.evidence_revision(connection)
+            ahead = downlink.nodes_ahead(connection)
+        if changes != self._delivered_revision or ahead:
+            self._deliver(now_ms, ahead if changes == self._delivered_revision else None)
+            self._delivered_revision = changes
+        is_fresh = self._fresh_ms[0] < now_ms < self._fresh_ms[1]
+        if not force and is_fresh and revision == self._checked_revision:
             return []
 
-        self._looked_at, self._rest_ms = None, (float("-inf"), float("inf"))
+        self._checked_revision, self._fresh_ms = None, (-math.inf, math.inf)
         with self._store.read() as connection:
             ids = nodes.channel_ids(connection)
         refits = []
-        for name in [only] if only else site.classes:
-            with self._store.lock(f"tune {name}") as won:
-                if not won:
-                    self._rest_ms = (0, 0)  # look again: the other optimiser may die
-                elif refit := self._refit(site, name, ids, now_ms, force):
+        for name in [only] if only else self.site.classes:
+            with self._store.lock(f"tune {name}") as taken:
+                if not taken:
+                    self._fresh_ms = (0, 0)  # check again at the next step: its holder may die
+                elif refit := self._refit(name, ids, now_ms, force):
                     refits.append(refit)
-        self._looked_at = None if only else news
+        self._checked_revision = None if only else revision
         return refits
 
+    def _deliver(self, now_ms: int, names: list[str] | None = None) -> None:
+        outbox.deliver(self.site, self._store, now_ms, names, pause_s=_DELIVERY_PAUSE_S)
+
     def _refit(
-        self, site: Site, name: str, ids: dict[tuple[str, str], int], now_ms: int, force: bool
+        self, name: str, ids: dict[tuple[str, str], int], now_ms: int, force: bool
     ) -> Refit | None:
         with self._store.read() as connection:
-            in_force = tolerances.in_force(connection)
-            current, last = in_force[name, None], evidence.fit(connection, name)
-            fleet = fleet_of(connection, site, name, site.places_by_class[name], ids, in_force)
-            mark = schedule.mark_of(connection, fleet, current)
-            if last and not force and not schedule.is_due(fleet, mark, last, now_ms):
-                self._rest_around(last.at_ms, fleet)
+            in_force, places = tolerances.in_force(connection), self.site.places_by_class[name]
+            current, last = in_force[name, None], fits.latest(connection, name)
+            group = class_members(connection, self.site, name, places, ids, in_force)
+            inputs = _fingerprint(connection, group, current)
+            interval_ms = max(_MIN_INTERVAL_MS, _INTERVAL_PERIODS * 1000 * (group.period_s or 0))
+            is_recent = last and abs(now_ms - last.at_ms) < interval_ms
+            if last and is_recent and not force and not inputs.calls_for_refit(last):
+                self._note_expiry(last.at_ms, interval_ms)
                 return None
-            job = Job(fleet, _situation(connection, fleet, current, mark), now_ms)
-        self._rest_around(now_ms, fleet)
+            request = FitRequest(group, _tuning_state(connection, group, current, inputs), now_ms)
+        self._note_expiry(now_ms, interval_ms)
         try:
-            refit = self._act(site, current, mark, self._study(job), now_ms)
+            refit = self._store_result(current, inputs, *self._fit(request), now_ms)
         except (Unavailable, Interrupted):
             raise
         except Exception as error:
-            return self._note_failure(name, error, mark, last, now_ms)
+            return self._store_failure(name, error, inputs, last, now_ms)
         if refit and refit.action == "applied":
-            outbox.deliver(site, self._store, now_ms, pause_s=_DELIVERY_PAUSE_S)
+            self._deliver(now_ms)
         return refit
 
-    def _rest_around(self, fitted_ms: int, fleet: ClassMembers) -> None:
-        lasts_ms = schedule.interval_ms(fleet)
-        since_ms, until_ms = self._rest_ms
-        self._rest_ms = max(since_ms, fitted_ms - lasts_ms), min(until_ms, fitted_ms + lasts_ms)
+    def _note_expiry(self, fitted_ms: int, interval_ms: float) -> None:
+        """A fit also expires if the clock is set back by that interval."""
+        since_ms, until_ms = fitted_ms - interval_ms, fitted_ms + interval_ms
+        self._fresh_ms = max(self._fresh_ms[0], since_ms), min(self._fresh_ms[1], until_ms)
 
-    def _act(
-        self, site: Site, current: Change, mark: FitFingerprint, finding: Finding, now_ms: int
+    def _store_result(
+        self,
+        current: Change,
+        inputs: FitFingerprint,
+        policy: Policy,
+        decision: Decision,
+        now_ms: int,
     ) -> Refit | None:
-        name, advice = current.class_name, finding.advice
-        refit, prediction = Refit(name, "kept", advice.reason), advice.before
+        name, reason = current.class_name, decision.reason
+        wear_class = self.site.classes[name]
+        refit, prediction = Refit(name, "kept", reason), decision.before
         with tolerances.writing(self._store) as connection:
-            edited = tolerances.settings(connection)[name] != settings_of(site.classes[name])
-            if edited or tolerances.in_force(connection)[current.scope].id != current.id:
-                return None  # a person was quicker, and the finding is out of date
-            if advice.action == "keep":
+            is_edited = tolerances.settings(connection)[name] != settings_of(wear_class)
+            if is_edited or tolerances.in_force(connection)[current.scope].id != current.id:
+                return None  # a person changed the class during the fit
+            if decision.action == "keep":
                 tolerances.supersede_proposal(connection, name, now_ms)
-            elif advice.tolerance is not None:
-                change = outbox.commit(connection, site, _draft(name, finding, mark, now_ms))
+            elif decision.tolerance is not None:
+                draft = _draft(name, policy, decision, inputs, now_ms)
+                change = outbox.commit(connection, self.site, draft)
                 refit = replace(refit, action="applied" if change.state == APPLIED else "proposed")
                 if change.state == APPLIED:
-                    mark, prediction = replace(mark, change_id=change.id), advice.after
-            policy = finding.policy.to_dict()
-            fit = StoredFit(
-                name, now_ms, asdict(mark), advice.reason, None, policy, _plain(prediction)
-            )
-            evidence.put_fit(connection, fit)
-        if advice.tolerance is not None:
-            words = advice.tolerance.describe(site.classes[name].unit)
-            log.info("%s: %s %s. %s", name, refit.action, words, advice.reason)
+                    inputs, prediction = replace(inputs, change_id=change.id), decision.after
+            results = policy.to_dict(), _as_json(prediction)
+            fits.put(connection, StoredFit(name, now_ms, asdict(inputs), reason, None, *results))
+        if decision.tolerance is not None:
+            words = decision.tolerance.describe(wear_class.unit)
+            log.info("%s: %s %s. %s", name, refit.action, words, reason)
         return refit
 
-    def _note_failure(
-        self, name: str, error: Exception, mark: FitFingerprint, last: StoredFit | None, now_ms: int
+    def _store_failure(
+        self,
+        name: str,
+        error: Exception,
+        inputs: FitFingerprint,
+        last: StoredFit | None,
+        now_ms: int,
     ) -> Refit:
         expected = isinstance(error, UserError)
         reason = str(error) if expected else f"{type(error).__name__}: {error}"
         log.error(
-            "%s keeps its tolerance, as its fit failed: %s", name, reason, exc_info=not expected
+            "%s keeps its tolerance, because its fit failed: %s",
+            name,
+            reason,
+            exc_info=not expected,
         )
         outcome = "The last fit failed, so the tolerance stays."
-        fit = StoredFit(name, now_ms, asdict(mark), outcome, reason, last.policy if last else None)
+        policy = last.policy if last else None
         with tolerances.writing(self._store) as connection:
-            evidence.put_fit(connection, fit)
+            fits.put(connection, StoredFit(name, now_ms, asdict(inputs), outcome, reason, policy))
         return Refit(name, "failed", reason)
 
 
-def _situation(
-    connection: Connection, fleet: ClassMembers, current: Change, mark: FitFingerprint
+def _fingerprint(connection: Connection, group: ClassMembers, current: Change) -> FitFingerprint:
+    counts = records.count(connection, [member.own.id for member in group.members])
+    return FitFingerprint(
+        settings=hashlib.sha256(repr(group).encode()).hexdigest()[:16],
+        change_id=current.id,
+        past_lives=list(fits.past_lives_revision(connection, group.class_name)),
+        services=counts.services,
+        failures=counts.failures,
+        withdrawn=counts.withdrawn,
+    )
+
+
+def _tuning_state(
+    connection: Connection, group: ClassMembers, current: Change, inputs: FitFingerprint
 ) -> TuningState:
-    wear_class, proposal = fleet.wear_class, tolerances.last_proposal(connection, current)
-    ended_then = current.evidence.get("ends_recorded", -1)
+    wear_class, proposal = group.wear_class, tolerances.last_proposal(connection, current)
     return TuningState(
         current=current.tolerance,
         mode="approve" if current.held and wear_class.mode == "auto" else wear_class.mode,
         max_step=wear_class.max_step,
         min_gain=wear_class.min_gain,
-        tried=mark.services + mark.failures != ended_then,
+        is_tried=inputs.ends != current.evidence.get("ends_recorded", -1),
         proposed=proposal.tolerance if proposal else None,
     )
 
 
-def _draft(name: str, finding: Finding, mark: FitFingerprint, now_ms: int) -> Draft:
-    policy, advice = finding.policy, finding.advice
-    assert advice.tolerance is not None
+def _draft(
+    name: str, policy: Policy, decision: Decision, inputs: FitFingerprint, now_ms: int
+) -> Draft:
+    assert decision.tolerance is not None
     return Draft(
         class_name=name,
         kind="fallback" if policy.misfit else "learned",
-        state=APPLIED if advice.action == "apply" else PROPOSED,
-        tolerance=advice.tolerance,
+        state=APPLIED if decision.action == "apply" else PROPOSED,
+        tolerance=decision.tolerance,
         author=AUTHOR,
-        reason=advice.reason,
+        reason=decision.reason,
         evidence=policy.evidence.model_dump(mode="json")
         | {
-            "ends_recorded": mark.services + mark.failures,
+            "ends_recorded": inputs.ends,
             "strategy": policy.strategy,
             "explanation": policy.explanation,
-            "before": _plain(advice.before),
-            "after": _plain(advice.after),
+            "before": _as_json(decision.before),
+            "after": _as_json(decision.after),
         },
         at_ms=now_ms,
     )
 
 
-def _plain(prediction: Prediction | None) -> dict[str, Any] | None:
+def _as_json(prediction: Prediction | None) -> dict[str, Any] | None:
     return prediction.model_dump(mode="json") if prediction else None

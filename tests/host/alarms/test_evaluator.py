@@ -38,7 +38,7 @@ def pass_time(plant, seconds):
     return plant.look()
 
 
-def test_an_alarm_is_acknowledged_and_escalation_calls_again(either):
+def test_an_alarm_is_acknowledged_and_an_escalation_makes_it_new_again(either):
     plant = either
     assert plant.look() == []
     plant.report(value=5.5, vibration="preventive")
@@ -65,7 +65,7 @@ def test_what_came_and_went_during_a_restart_is_raised_once(either):
 
 
 def test_a_long_backlog_is_taken_in_order(plant, monkeypatch):
-    monkeypatch.setattr(alarm_feed, "_MAX_ROWS", 3)
+    monkeypatch.setattr(alarm_feed, "_MAX_ROWS_PER_COMMIT", 3)
     for _ in range(6):
         plant.report(vibration="preventive")
         plant.report(events=["service"], vibration="ok")
@@ -74,7 +74,9 @@ def test_a_long_backlog_is_taken_in_order(plant, monkeypatch):
     assert plant.events().count("raised") == 7
 
 
-def test_a_verdict_that_only_health_told_is_raised_and_not_again_by_its_late_report(plant):
+def test_a_verdict_that_only_a_health_message_gave_is_raised_and_not_again_by_its_late_report(
+    plant,
+):
     plant.wait(5)
     plant.send(topics.HEALTH, uptime_ms=7000, verdicts={"heat": "main"})
     assert [a.kind for a in plant.look()] == ["main"]
@@ -108,7 +110,7 @@ def test_a_shelved_alarm_comes_back_in_time_or_when_worse(plant):
     assert [a.state for a in pass_time(plant, 100)] == ["new", "new"]
 
 
-def test_closing_hides_nothing_that_goes_on(plant):
+def test_a_closed_alarm_is_raised_again_while_its_condition_remains(plant):
     plant.report(vibration="preventive")
     actions.close(plant.store, [plant.look()[0].id], by(plant))
     assert pass_time(plant, 60) == []
@@ -132,8 +134,8 @@ def test_an_action_takes_all_its_alarms_or_none(either):
 
 def test_a_record_closes_the_alarms_of_its_channels_that_came_before_it(plant):
     def record(target, **details):
-        told = work_log.Details("service", **details)
-        work_log.record(plant.site, plant.store, target, told, "Ana", plant.now_ms)
+        service = work_log.Details("service", **details)
+        work_log.record(plant.site, plant.store, target, service, "Ana", plant.now_ms)
 
     plant.report(vibration="preventive", heat="preventive")
     plant.look()
@@ -179,7 +181,7 @@ def test_the_alarms_of_a_removed_node_close(plant, tmp_path):
     plant.report("fan", vibration="main")
     plant.look()
     smaller = pump_site(tmp_path, nodes={"pump": {"channels": {"heat": {}}}})
-    plant.watch.look(smaller, plant.now_ms, ["fan"])
+    AlarmEvaluator(plant.store, plant.now_ms).evaluate(smaller, plant.now_ms, ["fan"])
     assert views.open_alarms(smaller, plant.store) == []
 
 
@@ -197,13 +199,13 @@ def test_the_most_upstream_is_the_suspect_across_nodes(tmp_path, store):
     assert [a.suspect for a in views.open_alarms(plant.site, store, ["a"])] == [True]
 
 
-def test_two_watches_raise_each_alarm_once(either):
+def test_two_evaluators_raise_each_alarm_once(either):
     plant = either
 
     def watch():
         own = AlarmEvaluator(plant.store, plant.now_ms)
-        while not done.is_set():
-            own.look(plant.site, plant.now_ms, ["pump"])
+        while not done.wait(0.001):
+            own.evaluate(plant.site, plant.now_ms, ["pump"])
 
     done = threading.Event()
     threads = [threading.Thread(target=watch) for _ in range(2)]

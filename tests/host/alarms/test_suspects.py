@@ -1,4 +1,4 @@
-from guardband.alarms.suspects import suspects
+from guardband.alarms.views import suspects
 
 
 def among(in_alarm, **upstream):

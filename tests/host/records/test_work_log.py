@@ -5,17 +5,16 @@ import pytest
 from guardband.errors import UserError
 from guardband.records import work_log
 from guardband.records.work_log import Details
-from guardband.store import Store, downlink
+from guardband.store import downlink
 from tests.support.plant import HOUR_MS, START_MS, Plant
 
 
 @pytest.fixture
-def plant():
-    with Store.open(":memory:") as store:
-        yield Plant(store)
+def plant(memory_store):
+    return Plant(memory_store)
 
 
-def told(plant, node="pump-1"):
+def sent(plant, node="pump-1"):
     with plant.store.read() as connection:
         states = [s for s in downlink.of_nodes(connection, [node]) if s.kind == "serviced"]
     message = json.loads(states[0].payload) if states else {}
@@ -29,8 +28,8 @@ def record(plant, details, target="pump-1", author="ann"):
 def test_a_service_renews_and_a_false_alarm_only_clears(plant):
     record(plant, Details("service", START_MS - HOUR_MS))
     record(plant, Details("false_alarm"), ["pump-1/vibration", "pump-2"])
-    assert told(plant) == ({"vibration": START_MS - HOUR_MS}, {"vibration": START_MS})
-    assert told(plant, "pump-2") == ({}, {"vibration": START_MS})
+    assert sent(plant) == ({"vibration": START_MS - HOUR_MS}, {"vibration": START_MS})
+    assert sent(plant, "pump-2") == ({}, {"vibration": START_MS})
 
 
 def test_a_correction_keeps_the_rest_and_the_wrong_record_stays_in_the_log(plant):
@@ -44,13 +43,13 @@ def test_a_correction_keeps_the_rest_and_the_wrong_record_stays_in_the_log(plant
     assert (
         work_log.log(plant.site, plant.store, "pump-1", withdrawn_too=True)[0].withdrawn_by == "bob"
     )
-    assert (told(plant)[0], told(plant, "pump-2")[0]) == ({}, {"vibration": START_MS})
+    assert (sent(plant)[0], sent(plant, "pump-2")[0]) == ({}, {"vibration": START_MS})
 
 
 def test_adding_a_cause_to_a_nodes_own_record_does_not_renew_it_again(plant):
     pressed = plant.end(by_node=True)
     work_log.correct(plant.site, plant.store, pressed, {"cause": "dry"}, "ann", START_MS)
-    assert told(plant) == ({}, {})
+    assert sent(plant) == ({}, {})
 
 
 @pytest.mark.parametrize(

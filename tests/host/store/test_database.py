@@ -12,14 +12,13 @@ from alembic.script import ScriptDirectory
 
 from guardband.errors import UserError
 from guardband.store import Store, Unavailable, downlink, nodes, records, schema
-from guardband.store.tables import every_table, metadata
+from guardband.store.tables import metadata
 from guardband_protocol import Refused
 from tests.support.messages import TOLERANCES, small_site, state
 from tests.support.waiting import until
 
 
 def test_the_migrations_make_exactly_the_tables(unmigrated_url):
-    every_table()
     with Store.open(unmigrated_url) as store, store.read() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
@@ -73,7 +72,7 @@ def test_a_transaction_that_raises_is_undone(store):
         nodes.register(connection, {"pump": ["vibration"]})
         raise KeyError
     with store.read() as connection:
-        assert nodes.present(connection) == {}
+        assert nodes.states(connection) == {}
 
 
 def test_a_lock_has_one_holder(store):
@@ -89,7 +88,7 @@ def test_a_node_that_leaves_the_site_file_keeps_its_ids(store):
         nodes.register(connection, {"pump": ["vibration", "heat"]})
         ids = nodes.channel_ids(connection)
         nodes.register(connection, {})
-        assert nodes.present(connection) == {}
+        assert nodes.states(connection) == {}
         nodes.register(connection, {"pump": ["heat"]})
         assert nodes.channel_ids(connection) == ids
     assert list(state(store).channels) == ["heat"]
@@ -105,7 +104,7 @@ def test_an_impossible_set_never_reaches_the_outbox(store):
         assert downlink.desired(connection, "pump")["version"] == 1
 
 
-def test_a_corrected_record_stays_in_the_log_and_its_node_is_told(store):
+def test_a_corrected_record_stays_in_the_log_and_is_sent_to_its_node(store):
     with store.write() as connection:
         nodes.register(connection, {"pump": ["vibration"]})
         common = {"channel_ids": tuple(nodes.channel_ids(connection).values()), "author": "ann"}
@@ -113,11 +112,11 @@ def test_a_corrected_record_stays_in_the_log_and_its_node_is_told(store):
         records.correct(connection, wrong, records.Entry(kind="false_alarm", at_ms=5, **common), 7)
         assert [each.corrects for each in records.find(connection)] == [wrong]
         assert len(records.find(connection, withdrawn_too=True)) == 2
-        [told] = downlink.changed_since(connection, 0)
-        assert told.payload == '{"v":1,"renewed":{},"cleared":{"vibration":5}}'
+        [message] = downlink.changed_since(connection, 0)
+        assert message.payload == '{"v":1,"renewed":{},"cleared":{"vibration":5}}'
 
 
-def test_a_run_of_commits_does_not_keep_another_writer_out(tmp_path):
+def test_a_busy_writer_does_not_starve_another(tmp_path):
     order = []
 
     def write(name):

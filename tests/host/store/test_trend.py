@@ -12,9 +12,9 @@ def add(store, at_ms, values):
         readings.add(connection, [(1, *pair) for pair in zip(at_ms.tolist(), values, strict=True)])
 
 
-@pytest.mark.parametrize("most_scanned", [60_000, 500])
-def test_every_spike_dip_and_gap_survives(store, monkeypatch, most_scanned):
-    monkeypatch.setattr(trend, "MAX_READINGS_SCANNED", most_scanned)
+@pytest.mark.parametrize("max_scanned", [60_000, 500])
+def test_every_spike_dip_and_gap_survives(store, monkeypatch, max_scanned):
+    monkeypatch.setattr(trend, "MAX_READINGS_SCANNED", max_scanned)
     at_ms = START_MS + np.arange(20 * DAY_MS, step=HOUR_MS // 12)
     at_ms = at_ms[(at_ms < START_MS + 8 * DAY_MS) | (at_ms >= START_MS + 10 * DAY_MS)]
     values = np.random.default_rng(0).normal(size=len(at_ms))
@@ -41,7 +41,7 @@ def test_few_readings_are_given_whole_and_none_is_no_error(store):
     assert (none.values.tolist(), none.gaps) == ([], [])
 
 
-def test_spaced_readings_are_the_first_of_each_stretch(store):
+def test_spaced_readings_are_the_first_of_each_interval(store):
     add(store, np.array([3, 5, 11, 19, 45, 46]), [1.0] * 6)
     with store.read() as connection:
         assert readings.series(connection, 1, spacing_ms=10).at_ms.tolist() == [3, 11, 45]

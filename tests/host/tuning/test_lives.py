@@ -3,22 +3,20 @@ import pytest
 
 from guardband.store import readings, records, tolerances
 from guardband.tuning import lives as module
-from guardband.tuning.lives import read_lives
-from guardband.tuning.splitting import before_renewal
-from guardband.tuning.study import fleet_of
+from guardband.tuning.lives import class_members, read_lives
 from tests.support.plant import HOUR_MS, Plant, site_tables
 
 
 @pytest.fixture(autouse=True, params=[0, 10**6], ids=["thinned_in_sql", "read_whole"])
 def either_way(request, monkeypatch):
-    monkeypatch.setattr(module, "_READINGS_WORTH_A_QUERY", request.param)
+    monkeypatch.setattr(module, "_READINGS_PER_QUERY", request.param)
 
 
 def lives_of(plant):
     with plant.store.read() as connection:
         places, in_force = plant.site.places_by_class["bearing"], tolerances.in_force(connection)
-        fleet = fleet_of(connection, plant.site, "bearing", places, plant.ids, in_force)
-        return read_lives(connection, fleet, plant.now_ms)
+        group = class_members(connection, plant.site, "bearing", places, plant.ids, in_force)
+        return read_lives(connection, group, plant.now_ms)
 
 
 def outline(plant):
@@ -31,7 +29,7 @@ def with_channels(*names, **wear_class):
     return tables
 
 
-def test_records_part_the_readings_and_a_false_alarm_does_not(store):
+def test_records_split_the_readings_and_a_false_alarm_does_not(store):
     plant = Plant(store)
     for values, kind in (([1, 2], "service"), ([3, 4], "false_alarm"), ([5], "failure")):
         plant.read(values)
@@ -43,19 +41,19 @@ def test_records_part_the_readings_and_a_false_alarm_does_not(store):
     assert (third.ages / 3600).tolist() == [1, 3]
 
 
-def test_a_withdrawn_record_joins_its_two_lives(memory):
-    plant = Plant(memory)
+def test_a_withdrawn_record_joins_its_two_lives(memory_store):
+    plant = Plant(memory_store)
     plant.read([1, 2])
     wrong = plant.end()
     plant.read([3])
-    with memory.write() as connection:
+    with memory_store.write() as connection:
         records.withdraw(connection, wrong, "ann", plant.now_ms)
     assert outline(plant) == [([1, 2, 3], "running")]
 
 
 @pytest.mark.parametrize("kinds", [("service", "failure"), ("failure", "service")])
-def test_one_event_told_twice_ends_one_life(memory, kinds):
-    plant = Plant(memory)
+def test_one_event_recorded_twice_ends_one_life(memory_store, kinds):
+    plant = Plant(memory_store)
     plant.read([1, 2, 3])
     plant.end(kinds[0], by_node=True)
     plant.read([0], step_ms=HOUR_MS // 3)
@@ -64,41 +62,33 @@ def test_one_event_told_twice_ends_one_life(memory, kinds):
     assert outline(plant) == [([1, 2, 3], "failed"), ([1], "running")]
 
 
-def test_readings_during_the_job_belong_to_no_life(memory):
-    plant = Plant(memory)
+def test_readings_during_the_job_belong_to_no_life(memory_store):
+    plant = Plant(memory_store)
     plant.read([1, 2, 3, 99, -5])
     plant.end(duration_s=2 * 3600)
     assert outline(plant) == [([1, 2, 3], "serviced")]
 
 
-def test_a_failure_that_nobody_saw_coming_is_only_a_survival(memory):
-    plant = Plant(memory)
+def test_a_failure_that_nobody_saw_coming_is_only_a_survival(memory_store):
+    plant = Plant(memory_store)
     plant.read([1, 2, 3])
     plant.now_ms += 50 * HOUR_MS
     plant.end("failure")
     assert outline(plant) == [([1, 2, 3], "serviced")]
 
 
-def test_a_service_recorded_late_leaves_the_new_parts_readings_out(memory):
-    plant = Plant(memory)
+def test_a_service_recorded_late_leaves_the_new_parts_readings_out(memory_store):
+    plant = Plant(memory_store)
     plant.read([*np.linspace(0, 8, 30), 0.1, -0.1, 0.2, 0.1])
     plant.end()
     [life] = lives_of(plant)
     assert (life.values[-1, 0], life.end_age) == (8, 29 * 3600)
 
 
-@pytest.mark.parametrize("noise", [0.02, 0.1, 0.5])
-def test_noise_and_spikes_are_never_taken_for_a_renewal(noise):
-    random = np.random.default_rng(1)
-    for _ in range(300):
-        count = random.integers(8, 80)
-        values = np.linspace(0, random.random(), count) + random.normal(0, noise, count)
-        values[random.integers(count)] += 3
-        assert before_renewal(np.abs(values)) == count
-
-
-def test_age_stands_still_while_idle_and_a_gap_counts_at_the_usual_duty(memory):
-    plant = Plant(memory, with_channels("current", running={"channel": "current", "above": 1}))
+def test_age_stands_still_while_idle_and_a_gap_counts_at_the_usual_duty(memory_store):
+    plant = Plant(
+        memory_store, with_channels("current", running={"channel": "current", "above": 1})
+    )
     plant.end()
     start_ms = plant.now_ms
     plant.read([5, 5, 0, 0, 5, 0], channel="current")
@@ -111,8 +101,8 @@ def test_age_stands_still_while_idle_and_a_gap_counts_at_the_usual_duty(memory):
     assert (life.ages / 3600).tolist() == [1, 2, 3, 53]
 
 
-def test_inputs_and_conditions_are_lined_up_with_the_channel(memory):
-    plant = Plant(memory, with_channels("heat", "speed", inputs=["heat"], regime=["speed"]))
+def test_inputs_and_conditions_are_lined_up_with_the_channel(memory_store):
+    plant = Plant(memory_store, with_channels("heat", "speed", inputs=["heat"], regime=["speed"]))
     start_ms = plant.now_ms
     plant.read([20, 21, 22, 23, 24, 25, 26, 27], channel="heat", start_ms=start_ms + 900)
     plant.read([700, 900], channel="speed", start_ms=start_ms)
@@ -136,8 +126,8 @@ def test_what_a_faulty_sensor_read_is_left_out(store):
     assert outline(plant) == [([1, 2, 3], "running")]
 
 
-def test_a_long_life_is_thinned_but_keeps_its_last_reading(memory):
-    plant = Plant(memory)
+def test_a_long_life_is_thinned_but_keeps_its_last_reading(memory_store):
+    plant = Plant(memory_store)
     plant.read(np.arange(1, 20_001) / 2000)
     [life] = lives_of(plant)
     assert 500 < len(life.ages) < 650

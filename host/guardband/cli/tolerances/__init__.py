@@ -2,10 +2,10 @@
 
 import typer
 
-from guardband.cli.tolerances import edit, loading, show
+from guardband.cli.tolerances import edit, show
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="See, set, approve and roll back tolerances.")
-for part in (show, edit, loading):
-    group.add_typer(part.app)
+group.add_typer(show.app)
+group.add_typer(edit.app)
 app.add_typer(group, name="tolerances")

@@ -1,13 +1,14 @@
-"""The tolerances in force, the case for each, and their history."""
+"""The commands that show the tolerances in force, the reasons for each, and their history."""
 
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table, printable
+from guardband.cli.output import JsonFlag, print_json, print_table
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
-from guardband.cli.tolerances.shared import words
+from guardband.domain.durations import YEAR_S, format_duration
+from guardband.domain.words import number, percent, printable, quantity
 
 if TYPE_CHECKING:
     from guardband.config import Site
@@ -32,11 +33,7 @@ def list_(
     from guardband.tuning import views
 
     with open_site(site_file) as (site, store):
-        found = (
-            [views.class_view(site, store, class_name)]
-            if class_name
-            else views.classes(site, store)
-        )
+        found = views.classes(site, store, class_name or None)
     if as_json:
         print_json({"classes": [_document(view) for view in found]})
         return
@@ -60,7 +57,7 @@ def history(
     as_json: JsonFlag = False,
 ) -> None:
     """List every change and proposal, newest first, with its author and its reason."""
-    from guardband.config.moments import format_moment
+    from guardband.config.local_time import format_local_time
     from guardband.tuning import views
 
     with open_site(site_file) as (site, store):
@@ -73,9 +70,9 @@ def history(
         (
             (
                 change.id,
-                format_moment(change.at_ms, site.zone),
+                format_local_time(change.at_ms, site.zone),
                 change.channel or change.class_name,
-                words(change, site),
+                _describe(change, site),
                 change.kind.replace("_", " "),
                 change.author,
                 change.state + (f" by {change.decided_by}" if change.decided_by else ""),
@@ -84,6 +81,24 @@ def history(
             for change in changes
         ),
     )
+
+
+def print_change(change: "Change", site: "Site", as_json: bool) -> None:
+    if as_json:
+        print_json(asdict(change))
+        return
+    target = change.channel or change.class_name
+    lines = [f"{target}: {_describe(change, site)} (change {change.id}, {change.state})."]
+    if change.state == "applied":
+        lines.append("`guardband tolerances list` shows when the nodes have confirmed it.")
+    if change.held and (change.channel or site.classes[change.class_name].mode == "auto"):
+        lines.append(f"It is held until you run `guardband tolerances release {target}`.")
+    print(printable("\n".join(lines)))
+
+
+def _describe(change: "Change", site: "Site") -> str:
+    wear_class = site.classes.get(change.class_name)
+    return change.tolerance.describe(wear_class.unit if wear_class else "")
 
 
 def _document(view: "ClassView") -> dict[str, Any]:
@@ -104,18 +119,19 @@ def _rows(view: "ClassView", site: "Site") -> list[tuple[object, ...]]:
         states = [each.state for each in view.nodes if only in (None, each.node)]
         confirmed = f"{states.count('confirmed')} of {len(states)}"
         name, author = change.channel or view.name, change.decided_by or change.author
-        return name, mode, words(change, site), mains, change.id, author, confirmed
+        return name, mode, _describe(change, site), mains, change.id, author, confirmed
 
     own = row(view.in_force, view.mode + ", held" * view.held)
     return [own, *(row(change, "held") for change in view.overrides)]
 
 
 def _notes(view: "ClassView", site: "Site") -> list[str]:
-    """What needs a person."""
+    """What needs a person's attention."""
     notes = []
     if proposal := view.proposal:
         notes.append(
-            f"{view.name}: proposal {proposal.id} is {words(proposal, site)}. {proposal.reason} "
+            f"{view.name}: proposal {proposal.id} is {_describe(proposal, site)}. "
+            f"{proposal.reason} "
             f"Run `guardband tolerances approve {proposal.id}` or `reject {proposal.id}`."
         )
     if view.policy and view.policy.misfit:
@@ -127,7 +143,7 @@ def _notes(view: "ClassView", site: "Site") -> list[str]:
 
 
 def _reasons(view: "ClassView", site: "Site") -> list[str]:
-    from guardband.config.moments import format_moment
+    from guardband.config.local_time import format_local_time
 
     lines = [f"Change {view.in_force.id}: {view.in_force.reason}"]
     if pending := [each.node for each in view.nodes if each.state == "pending"]:
@@ -135,27 +151,21 @@ def _reasons(view: "ClassView", site: "Site") -> list[str]:
         lines.append(f"Not yet confirmed by {', '.join(pending[:_MAX_NODES_NAMED])}{more}.")
     if view.fitted_ms is None or view.policy is None:
         return [*lines, "Nothing has been learned yet."]
-    lines.append(f"Fitted {format_moment(view.fitted_ms, site.zone)}. {view.outcome}")
+    lines.append(f"Fitted {format_local_time(view.fitted_ms, site.zone)}. {view.outcome}")
     lines += [line for line in view.policy.explanation if line not in str(view.outcome)]
     if view.prediction:
         lines.append(f"In force: {_expected(view.prediction, site)}")
-    if view.policy.prediction and view.policy.tolerance != view.in_force.tolerance:
+    if view.policy.prediction and view.policy.typed_tolerance != view.in_force.tolerance:
         best = view.policy.typed_tolerance.describe(view.unit)
         lines.append(f"Best ({best}): {_expected(view.policy.prediction, site)}")
     return lines
 
 
 def _expected(prediction: "Prediction", site: "Site") -> str:
-    from guardband.domain.durations import YEAR_S, format_duration
-
-    def figures(estimate: Any, scale: float, unit: str) -> str:
-        value, low, high = (
-            f"{round(float(f'{scale * each:.3g}'), 3):,.12g}"
-            for each in (estimate.value, estimate.low, estimate.high)
-        )
-        return f"{value} {unit}".strip() + f" ({low} to {high})"
-
-    cost = figures(prediction.cost_rate, YEAR_S, site.general.currency)
-    risk = figures(prediction.failure_probability, 100, "%")
+    rate, risk = prediction.cost_rate, prediction.failure_probability
+    cost = quantity(YEAR_S * rate.value, site.general.currency)
+    cost += f" ({number(YEAR_S * rate.low)} to {number(YEAR_S * rate.high)})"
+    low, high = percent(risk.low), percent(risk.high)
+    failing = percent(risk.value) + (f" ({low} to {high})" if low != high else "")
     life = format_duration(prediction.mean_life)
-    return f"{cost} for a year's running of one machine; lives of {life}, of which {risk} fail."
+    return f"{cost} for a year's running of one machine; lives of {life}, of which {failing} fail."

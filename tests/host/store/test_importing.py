@@ -1,7 +1,6 @@
 import numpy as np
 
-from guardband.store import backfill, nodes, readings, records
-from guardband.store.tables import readings as tables
+from guardband.store import nodes, readings, records, tables
 
 
 def test_only_what_the_database_never_had_is_added(store):
@@ -11,7 +10,7 @@ def test_only_what_the_database_never_had_is_added(store):
 
     def add(*minutes):
         at_ms = np.array(minutes) * 60_000
-        return backfill.add_readings(store, channel_id, at_ms, np.array(minutes, float))
+        return readings.add_missing(store, channel_id, at_ms, np.array(minutes, float))
 
     assert add(0, 10, 60) == 3
     assert add(0, 5, 10, 60) == 1
@@ -21,6 +20,6 @@ def test_only_what_the_database_never_had_is_added(store):
     entry = records.Entry(kind="failure", at_ms=5, channel_ids=(channel_id,), author="import")
     with store.write() as connection:
         assert readings.series(connection, channel_id).values.tolist() == [0, 5, 60, 70]
-        assert backfill.add_record(connection, entry, 9)
+        assert records.add_if_new(connection, entry, 9)
         records.withdraw(connection, records.find(connection)[0].id, "someone", 10)
-        assert not backfill.add_record(connection, entry, 11)
+        assert not records.add_if_new(connection, entry, 11)

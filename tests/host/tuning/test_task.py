@@ -7,10 +7,9 @@ import pytest
 from guardband.config import build_site
 from guardband.daemon.runner import Daemon
 from guardband.store import Store
-from guardband.tuning import Tuner
-from guardband.tuning.task import Tuning
+from guardband.tuning import task
+from guardband.tuning.task import FitWorker, TuningTask
 from guardband.tuning.tuner import Interrupted
-from guardband.tuning.worker import Worker
 from tests.support.brokers import Client
 from tests.support.plant import Plant, site_tables
 from tests.support.waiting import until
@@ -36,7 +35,7 @@ def once_a_child_runs(act):
 def test_the_daemon_refits_in_a_worker_and_publishes_the_result(plant, tmp_path):
     site = build_site(site_tables(start_limit="40%") | {"broker": {"port": 0}}, tmp_path)
     with (
-        Daemon(site, tasks=[Tuning()]) as daemon,
+        Daemon(site, tasks=[TuningTask()]) as daemon,
         Client(daemon.broker_port, "guardband/pump-1/down/desired") as client,
     ):
         until(lambda: any(json.loads(each.payload)["version"] == 2 for each in client.received))
@@ -44,24 +43,31 @@ def test_the_daemon_refits_in_a_worker_and_publishes_the_result(plant, tmp_path)
     assert not multiprocessing.active_children()
 
 
-def test_a_worker_that_hangs_or_dies_fails_one_fit_and_is_replaced(plant):
-    with Worker(plant.store.url, timeout_s=0) as worker:
-        [refit] = Tuner(plant.site, plant.store, worker.study).step(plant.now_ms)
-        assert "was stopped" in refit.reason
-    with Worker(plant.store.url) as worker:
-        tuner = Tuner(plant.site, plant.store, worker.study)
-        killer = once_a_child_runs(lambda child: child.kill())
-        [refit] = tuner.step(plant.now_ms, force=True)
-        killer.join()
-        assert "died" in refit.reason
-        [refit] = tuner.step(plant.now_ms, force=True)
-        assert refit.action == "applied"
+@pytest.fixture
+def worker(plant):
+    worker = FitWorker(plant.site, plant.store)
+    yield worker
+    worker.stop()
 
 
-def test_stopping_in_mid_fit_blames_no_class(plant):
-    worker = Worker(plant.store.url)
-    closer = once_a_child_runs(lambda _: worker.close())
+def test_a_child_that_hangs_or_dies_fails_one_fit_and_is_replaced(plant, worker, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(task, "FIT_TIMEOUT_S", 0)
+        [refit] = worker.tuner.step(plant.now_ms)
+    assert "was stopped" in refit.reason
+
+    killer = once_a_child_runs(lambda child: child.kill())
+    [refit] = worker.tuner.step(plant.now_ms, force=True)
+    killer.join()
+    assert "died" in refit.reason
+
+    [refit] = worker.tuner.step(plant.now_ms, force=True)
+    assert refit.action == "applied"
+
+
+def test_stopping_during_a_fit_does_not_count_as_a_failed_fit(plant, worker):
+    stopper = once_a_child_runs(lambda _: worker.stop())
     with pytest.raises(Interrupted):
-        Tuner(plant.site, plant.store, worker.study).step(plant.now_ms)
-    closer.join()
+        worker.tuner.step(plant.now_ms)
+    stopper.join()
     assert [refit.action for refit in plant.tune()] == ["applied"]
