@@ -60,7 +60,7 @@ def thin_step(store: Store, channel_id: int, since_ms: int, until_ms: int, spaci
         seen = within(channel_id, since_ms, int(at_ms[-1]) + 1)
         with store.write() as connection:
             connection.execute(readings.delete().where(seen, at.not_in(kept_ms.tolist())))
-    # The next step begins with the last reading kept, so that it keeps no second one in that interval.
+    # The next step begins at the last reading kept, so it keeps no second one in that interval.
     return until_ms if len(at_ms) < ROWS_PER_STEP else int(kept_ms[-1])
 
 
