@@ -18,18 +18,18 @@ import numpy as np
 SIZES = (1_000_000, 10_000_000)
 MACHINES = 20
 MAX_MB = 500
-MAX_GROWTH = 1.25  # of the time a row, from the smallest file to the largest
+MAX_GROWTH = 1.25  # of the time per row, from the smallest file to the largest
 
 
 def write_history(path, rows):
     """Machines take turns, as in a live log, so the import has to sort them apart."""
-    chance = np.random.default_rng(1)
+    rng = np.random.default_rng(1)
     with open(path, "w") as out:
         out.write("machine,time,rms\n")
         for start in range(0, rows, 100_000):
             steps, machines = np.divmod(np.arange(start, min(start + 100_000, rows)), MACHINES)
             times = (np.datetime64("2020-01-01T00:00:00") + 60 * steps).astype(str)
-            columns = machines.tolist(), times.tolist(), chance.normal(2, 0.2, len(steps)).tolist()
+            columns = machines.tolist(), times.tolist(), rng.normal(2, 0.2, len(steps)).tolist()
             out.writelines(map("pump {},{}Z,{:.4f}\n".format, *columns))
 
 
@@ -50,7 +50,7 @@ def measure(rows):
     peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     cpu_s = usage.ru_utime + usage.ru_stime
     print(
-        f"{rows:>10,} rows: {cpu_s:.1f} s of CPU ({cpu_s / rows * 1e6:.1f} us a row), "
+        f"{rows:>10,} rows: {cpu_s:.1f} s of CPU ({cpu_s / rows * 1e6:.1f} us per row), "
         f"peak {peak_mb:.0f} MB; csv module alone {baseline_s:.1f} s",
         flush=True,
     )
@@ -59,7 +59,7 @@ def measure(rows):
 
 def main():
     (small_s, _), (large_s, peak_mb) = map(measure, SIZES)
-    print(f"Time a row grew {large_s / small_s:.2f} times (at most {MAX_GROWTH})")
+    print(f"Time per row grew {large_s / small_s:.2f} times (at most {MAX_GROWTH})")
     print(f"Peak memory {peak_mb:.0f} MB (under {MAX_MB})")
     return int(large_s / small_s > MAX_GROWTH or peak_mb >= MAX_MB)
 

@@ -39,7 +39,7 @@ RegimeOption = Annotated[
     str | None, _option("--regime", "COLS", "Columns that describe the operating condition.")
 ]
 
-_ANSWERS = {
+_READ_OPTIONS = {
     "date_order": ("dmy|mdy|ymd", "How to read 01/02/03, if the file does not show it."),
     "decimal": ("point|comma", "The decimal mark, if the file does not show it."),
     "encoding": ("NAME", "The code page of a file that is not Unicode, such as cp1251."),
@@ -51,22 +51,22 @@ _ANSWERS = {
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command one option for each answer, in place of its `options` parameter.
+    """Replace a command's parameter of type `ReadOptions` with one option for each field.
 
-    At a terminal, a doubt about the file becomes a question and the command starts again, so
-    it must read its files before it changes or prints anything.
+    At a terminal, an ambiguous file leads to a question, and then the command starts again. So
+    the command must read its files before it changes or prints anything.
     """
 
     @functools.wraps(command)
-    def asking(**arguments: Any) -> None:
-        options = ReadOptions(**{field: arguments.pop(field) for field in _ANSWERS})
+    def run(**arguments: Any) -> None:
+        options = ReadOptions(**{field: arguments.pop(field) for field in _READ_OPTIONS})
         while True:
             try:
                 return command(**arguments, **{parameter: options})
             except AmbiguousFile as error:
                 if not (sys.stdin.isatty() and sys.stderr.isatty()):
                     raise
-                if error.field in _ANSWERS:
+                if error.field in _READ_OPTIONS:
                     options = replace(options, **{error.field: _ask(error)})
                 else:  # an option of the command's own
                     arguments[error.field] = _ask(error)
@@ -77,22 +77,22 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         (n for n, each in own.items() if each.annotation is ReadOptions), "answers"
     )  # SHIM: the default
     parameters = [each.replace(kind=keyword) for name, each in own.items() if name != parameter]
-    for field, (metavar, text) in _ANSWERS.items():
+    for field, (metavar, text) in _READ_OPTIONS.items():
         annotation = Annotated[str | None, _option(flag(field), metavar, text)]
         parameters.append(inspect.Parameter(field, keyword, default=None, annotation=annotation))
-    asking.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    asking.__annotations__ = {each.name: each.annotation for each in parameters}
-    return asking
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def _ask(error: AmbiguousFile) -> str:
-    warn(f"{error.doubt}.")
+    warn(f"{error.cause}.")
     question = f"{flag(error.field)} ({', '.join(error.examples)})"
     return typer.prompt(printable(question), err=True).strip().strip("'")
 
 
 def print_log(log: ReadLog) -> None:
-    """Say what the reader skipped or assumed."""
+    """Print what the reader skipped or assumed."""
     for line in log.lines():
         warn(line)
 

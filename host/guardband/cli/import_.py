@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from guardband.cli.history_options import (
-    ReadOptions,
     TimeOption,
     UnitOption,
     ValueOption,
@@ -15,17 +14,19 @@ from guardband.cli.history_options import (
     reads_files,
 )
 from guardband.cli.output import JsonFlag, print_json, print_table, printable, progress_bars
-from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of, now_ms
+from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of
+from guardband.domain.durations import parse_duration, unix_ms
 from guardband.errors import UserError
+from guardband.history.options import ReadOptions
 
 if TYPE_CHECKING:
     from guardband.history.series import SeriesFile
-    from guardband.importing import Outcome
+    from guardband.importing.importer import ImportResult
 
 app = typer.Typer()
 
 
-def _new(flag: str, metavar: str, text: str) -> Any:
+def _new_site_option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=f"For a new site: {text}")
 
 
@@ -33,7 +34,7 @@ def _new(flag: str, metavar: str, text: str) -> Any:
 @reads_files
 def import_(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, text, gzip or xlsx.")],
-    options: ReadOptions,
+    read_options: ReadOptions,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the series, and change nothing.")
     ] = False,
@@ -63,13 +64,15 @@ def import_(
     ends_in_failure: Annotated[
         bool, typer.Option("--ends-in-failure", help="Each unit's last row is its failure.")
     ] = False,
-    main_limit: Annotated[float | None, _new("--main-limit", "X", "the level of failure.")] = None,
-    falling: Annotated[bool, _new("--falling", "", "readings fall with wear.")] = False,
+    main_limit: Annotated[
+        float | None, _new_site_option("--main-limit", "X", "the level of failure.")
+    ] = None,
+    falling: Annotated[bool, _new_site_option("--falling", "", "readings fall with wear.")] = False,
     preventive_cost: Annotated[
-        float | None, _new("--preventive-cost", "C", "the cost of a planned service.")
+        float | None, _new_site_option("--preventive-cost", "C", "the cost of a planned service.")
     ] = None,
     failure_cost: Annotated[
-        float | None, _new("--failure-cost", "C", "the cost of a failure.")
+        float | None, _new_site_option("--failure-cost", "C", "the cost of a failure.")
     ] = None,
     author: AuthorOption = None,
     as_json: JsonFlag = False,
@@ -77,8 +80,8 @@ def import_(
     """Bring old history into a site, or start one if the site file does not exist."""
     from guardband.history.series import open_series
 
-    calendar, step_s = _time_unit(time_unit)
-    outcome = None
+    epoch, time_unit_s = _parse_time_unit(time_unit)
+    result = None
     with (
         progress_bars() as bar,
         open_series(
@@ -86,69 +89,72 @@ def import_(
             unit=unit,
             time=time,
             value=value,
-            calendar=calendar,
+            epoch=epoch,
             need_zone=not dry_run and class_name is None,
-            options=options,
+            options=read_options,
             progress=bar("Reading"),
         ) as file,
     ):
         if not dry_run:
-            from guardband.importing import NewClass, Request, import_history
+            from guardband.importing.importer import ImportRequest, import_history
+            from guardband.importing.new_site import NewClass
 
-            wear = NewClass(main_limit, falling, preventive_cost, failure_cost)
-            request = Request(
-                author_of(author), into or (), class_name, ends_in_failure, step_s, wear
+            request = ImportRequest(
+                author_of(author),
+                unix_ms(),
+                into or (),
+                class_name,
+                ends_in_failure,
+                time_unit_s,
+                NewClass(main_limit, falling, preventive_cost, failure_cost),
             )
-            outcome = import_history(file, site, request, now_ms(), bar("Storing"))
+            result = import_history(file, site, request, bar("Storing"))
     print_log(file.log)
-    _print(file, outcome, site, as_json)
+    _print(file, result, site, as_json)
 
 
-def _time_unit(given: str | None) -> tuple[str | None, float | None]:
-    """The calendar that numeric times count in, and the length of one step if they are ages."""
-    from guardband.history.parsing.counts import CALENDARS
-    from guardband.history.series import AGES
+def _parse_time_unit(given: str | None) -> tuple[str | None, float | None]:
+    """What times that are plain numbers count and, for ages, how many seconds one unit lasts."""
+    from guardband.history.parsing.times import AGES, EPOCHS
 
-    if given is None or given in CALENDARS:
+    if given is None or given in EPOCHS:
         return given, None
-    from guardband.domain.durations import parse_duration
-
     try:
-        step_s = parse_duration(f"1 {given}" if given.isalpha() else given)
+        time_unit_s = parse_duration(f"1 {given}" if given.isalpha() else given)
     except UserError:
-        step_s = 0
-    if not step_s:
-        raise UserError(f"--time-unit takes a duration such as 1h, or {', '.join(CALENDARS)}")
-    return AGES, step_s
+        time_unit_s = 0
+    if not time_unit_s:
+        raise UserError(f"--time-unit takes a duration such as 1h, or {', '.join(EPOCHS)}")
+    return AGES, time_unit_s
 
 
-def _print(file: "SeriesFile", outcome: "Outcome | None", site: Path, as_json: bool) -> None:
+def _print(file: "SeriesFile", result: "ImportResult | None", site: Path, as_json: bool) -> None:
     listed = [
         {
             "name": series.name,
             "rows": series.rows,
-            "min": series.least,
-            "max": series.most,
-            "first": file.format_time(series.first),
-            "last": file.format_time(series.last),
+            "min": series.minimum,
+            "max": series.maximum,
+            "first": file.format_time(series.first_time),
+            "last": file.format_time(series.last_time),
         }
         for series in file.series
     ]
     if as_json:
         document = {"series": listed, "skipped": file.log.skipped}
-        print_json(document | ({"imported": asdict(outcome)} if outcome else {}))
+        print_json(document | ({"imported": asdict(result)} if result else {}))
         return
     print_table([key.title() for key in listed[0]], [list(row.values()) for row in listed])
-    if outcome is None:
+    if result is None:
         return
-    if outcome.new_site:
+    if result.new_site:
         print(printable(f"Wrote {site}."))
-    if outcome.class_name:
-        print(printable(f"Past lives stored for the class {outcome.class_name}: {outcome.lives}."))
+    if result.class_name:
+        print(printable(f"Past lives stored for the class {result.class_name}: {result.lives}."))
     else:
-        for name, channel in outcome.channels.items():
+        for name, channel in result.channels.items():
             print(printable(f"{name} -> {channel}"))
         print(
-            f"Readings added: {outcome.readings_added:,}; already there: "
-            f"{outcome.readings_known:,}. Services and failures added: {outcome.records_added}."
+            f"Readings added: {result.readings_added:,}; already there: "
+            f"{result.readings_known:,}. Services and failures added: {result.records_added}."
         )

@@ -2,14 +2,12 @@
 
 import os
 import shlex
-from importlib.resources import files
 from pathlib import Path
 
 import typer
 
 from guardband.cli.output import JsonFlag, print_json, printable
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption
-from guardband.errors import UserError
 
 app = typer.Typer()
 
@@ -23,20 +21,9 @@ _NEXT_STEPS = (
 @app.command()
 def init(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> None:
     """Write a commented site file to start from."""
-    import json
+    from guardband.config.site_file import write_starter
 
-    text = (files("guardband.config") / "starter.toml").read_text(encoding="utf-8")
-    if site_file.stem != DEFAULT_SITE.stem:  # two sites in one folder must not share a database
-        text = text.replace(
-            '"guardband.db"', json.dumps(f"{site_file.stem}.db", ensure_ascii=False)
-        )
-    if site_file.exists():
-        raise UserError(f"{site_file} exists already; edit it, or name another with --site FILE")
-    if site_file.parent.is_file():
-        raise UserError(f"cannot write {site_file}: {site_file.parent} is a file, not a folder")
-    site_file.parent.mkdir(parents=True, exist_ok=True)
-    with open(site_file, "x", encoding="utf-8", errors="replace") as file:
-        file.write(text)
+    write_starter(site_file)
     if as_json:
         print_json({"site_file": str(site_file.absolute())})
         return

@@ -1,4 +1,4 @@
-"""A node in the firmware's terms, so that the firmware's own checks can judge the site file."""
+"""A node's table as firmware settings, so that the firmware's own checks apply to it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -32,18 +32,19 @@ def board_settings(node: NodeConfig) -> Settings:
 
 
 def check_boards(site: Site) -> None:
-    passed = set()  # a large site has many nodes alike
+    passed = set()  # a large site has many identical nodes
     for name, node in site.nodes.items():
         whole = board_settings(node) | {"mqtt": None if node.is_serial else _ANY_BROKER}
         if (shape := repr(whole)) not in passed and _refusal(whole):
-            key, message = _blame(node, whole)
+            key, message = _find_wrong_key(node, whole)
             raise WrongKey(("nodes", name, *key), message)
         passed.add(shape)
 
 
-def _blame(node: NodeConfig, whole: Settings) -> tuple[Key, str]:
+def _find_wrong_key(node: NodeConfig, whole: Settings) -> tuple[Key, str]:
+    """The key for which the firmware refuses these settings, and the message."""
     if node.board not in boards.NAMES:
-        return ("board",), f"is no known board; {suggest(node.board, boards.NAMES)}"
+        return ("board",), f"is not a known board; {suggest(node.board, boards.NAMES)}"
     if not node.is_serial and not boards.facts(node.board).HAS_WIFI:
         return ("serial_port",), f'is missing, and a {node.board} has no Wi-Fi; give one, as "COM3"'
     for name, channel in node.channels.items():
@@ -52,16 +53,18 @@ def _blame(node: NodeConfig, whole: Settings) -> tuple[Key, str]:
                 drivers.check(channel.sensor)
         except Refused as refusal:
             return ("channels", name, "sensor"), f"is wrong: {refusal}"
-    key, reason = next((key, why) for key, part in _growing(node, whole) if (why := _refusal(part)))
+    key, reason = next(
+        (key, why) for key, part in _step_by_step(node, whole) if (why := _refusal(part))
+    )
     return key, f"is wrong: {reason}"
 
 
-def _growing(node: NodeConfig, whole: Settings) -> Iterator[tuple[Key, Settings]]:
-    """The settings built up one key at a time. The first that is refused shows the mistake."""
+def _step_by_step(node: NodeConfig, whole: Settings) -> Iterator[tuple[Key, Settings]]:
+    """The settings, built up one key at a time. The first step that is refused names the key."""
     channels = {name: {"name": name} for name in node.channels}
     part = {key: whole[key] for key in ("format", "board", "mqtt")}
     part["channels"] = list(channels.values())
-    # A vote of sensors needs its members first.
+    # A sensor that votes among other channels needs those channels first.
     for channel in sorted(whole["channels"], key=lambda c: "channels" in (c["sensor"] or {})):
         for field, value in channel.items():
             channels[channel["name"]][field] = value

@@ -1,4 +1,4 @@
-"""A class: channels that wear alike, with their limits, their costs and how limits may move."""
+"""A class: channels that wear alike, with their limits, their costs and how limits may change."""
 
 from typing import Annotated, Any, Literal
 
@@ -19,7 +19,7 @@ from guardband.domain.tolerance import OWN, Side, Tolerance
 from guardband.errors import UserError
 from guardband_protocol import Refused, fields, tolerances
 
-START_SHARE = 0.7
+DEFAULT_START_SHARE = 0.7
 
 _SIDES: dict[str, tuple[Side, ...]] = {
     "rising": ("high",),
@@ -40,7 +40,7 @@ def _limits(value: Any) -> list[float]:
     raise ValueError("must be a number, or [low, high] for both sides")
 
 
-def _start(value: Any) -> list[float] | float:
+def _start_limit(value: Any) -> list[float] | float:
     if not isinstance(value, str):
         return _limits(value)
     number, percent, rest = value.partition("%")
@@ -56,6 +56,9 @@ def _above_zero(share: float) -> float:
     return share
 
 
+_PositiveShare = Annotated[Share, AfterValidator(_above_zero)]
+
+
 class RunningConfig(TomlTable):
     """The machine runs while this channel of the same node reads above this value."""
 
@@ -69,7 +72,7 @@ class WearClass(TomlTable):
     main_limit: Annotated[list[float], PlainValidator(_limits)] | None = None
     direction: Literal["rising", "falling", "both"] | None = None
     # A list holds limits; a float is a share of the way from nominal to the main limit.
-    start_limit: Annotated[list[float] | float, PlainValidator(_start)] | None = None
+    start_limit: Annotated[list[float] | float, PlainValidator(_start_limit)] | None = None
     start_smooth: int = Field(default=1, ge=1, le=tolerances.MAX_SMOOTH_READINGS)
     start_vote: Vote = Field(default=[1, 1])
     main_vote: Vote = Field(default=[1, 1])
@@ -79,9 +82,9 @@ class WearClass(TomlTable):
     failure_cost: float = Field(gt=0)
     lead_time_s: Duration = Field(default=0.0, alias="lead_time")
     main_alarm_is_failure: bool = False
-    max_failure_probability: Annotated[Share, AfterValidator(_above_zero)] | None = None
+    max_failure_probability: _PositiveShare | None = None
     mode: Mode = "auto"
-    max_step: Annotated[Share, AfterValidator(_above_zero)] = 0.1
+    max_step: _PositiveShare = 0.1
     min_gain: Share = 0.01
     inputs: Names = Field(default=[], max_length=tolerances.MAX_INDEX_INPUTS - 1)
     regime: Names = Field(default=[], max_length=tolerances.MAX_INDEX_INPUTS)
@@ -93,7 +96,9 @@ class WearClass(TomlTable):
         read = [*self.inputs, *self.regime]
         if twice := [name for name in read if read.count(name) > 1]:
             key = "regime" if twice[0] in self.regime else "inputs"
-            raise WrongKey(key, f'repeats "{twice[0]}"; inputs and regime name no channel twice')
+            raise WrongKey(
+                key, f'repeats "{twice[0]}"; inputs and regime must not name a channel twice'
+            )
         self._check_sides("main_limit", self.main_limit or [])
         if isinstance(self.start_limit, list):
             self._check_sides("start_limit", self.start_limit)
@@ -118,7 +123,7 @@ class WearClass(TomlTable):
             raise WrongKey(key, f"must be [low, high], either side of nominal ({self.nominal:g})")
         if limits and tuple(self._by_side(limits)) != self.sides:
             other = "direction" if self.direction else "main_limit"
-            raise WrongKey(key, f"lies on other sides of nominal than {other} says; change one")
+            raise WrongKey(key, f"does not lie on the same side of nominal as {other}; change one")
 
     def _by_side(self, limits: list[float]) -> dict[Side, float]:
         return {"high" if limit > self.nominal else "low": limit for limit in limits}
@@ -141,11 +146,11 @@ class WearClass(TomlTable):
         """The preventive limit of each side before anything is learned."""
         if isinstance(self.start_limit, list):
             return self._by_side(self.start_limit)
-        share = self.start_limit or START_SHARE
+        share = self.start_limit or DEFAULT_START_SHARE
+        if share == 1:  # rounding must not put it beyond the main limit
+            return self.main_limits
         return {
-            side: main
-            if share == 1
-            else float(f"{self.nominal + share * (main - self.nominal):.12g}")
+            side: float(f"{self.nominal + share * (main - self.nominal):.12g}")
             for side, main in self.main_limits.items()
         }
 
@@ -185,5 +190,5 @@ class WearClass(TomlTable):
     @property
     def required_channels(self) -> list[str]:
         """The other channels that each node with this class must have."""
-        gate = [self.running.channel] if self.running else []
-        return list(dict.fromkeys([*self.inputs, *self.regime, *gate]))
+        running = [self.running.channel] if self.running else []
+        return list(dict.fromkeys([*self.inputs, *self.regime, *running]))

@@ -1,4 +1,4 @@
-"""Moments as people type and read them, in the site's time zone."""
+"""Times as people type and read them, in the site's time zone."""
 
 from datetime import UTC, datetime, time, tzinfo
 
@@ -20,17 +20,18 @@ def parse_local_time(text: str, zone: tzinfo, now_ms: int) -> int:
         else:
             moment = datetime.fromisoformat(text)
         if moment.tzinfo is None:
-            moment = _placed(moment, zone)
+            moment = _in_zone(moment, zone)
         return round(1000 * moment.timestamp())
     except UserError:
         raise
     except (ValueError, OverflowError, IndexError, OSError):
         raise UserError(
-            f'"{text[:60]}" is no time; write "2026-03-01 14:30", "14:30" or "2h ago"', field="at"
+            f'"{text[:60]}" is not a time; write "2026-03-01 14:30", "14:30" or "2h ago"',
+            field="at",
         ) from None
 
 
-def _placed(moment: datetime, zone: tzinfo) -> datetime:
+def _in_zone(moment: datetime, zone: tzinfo) -> datetime:
     first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
     if first.utcoffset() != second.utcoffset():
         raise UserError(

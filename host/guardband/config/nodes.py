@@ -7,20 +7,19 @@ from pydantic import Field
 from guardband.config.connections import WifiConfig
 from guardband.config.values import (
     Duration,
-    Listed,
     Location,
     Name,
     Names,
+    OneOrMany,
     Period,
-    Sampling,
+    SamplingPeriod,
     TomlTable,
     Vote,
     WrongKey,
 )
-from guardband_node import settings
+from guardband_node.settings import MAX_CHANNELS
 
-MAX_CHANNELS = settings.MAX_CHANNELS
-HEALTH_PERIOD_S = 60  # a node is heard this often, however seldom it samples
+HEALTH_PERIOD_S = 60  # a node reports at least this often, however seldom it samples
 
 
 class AssetConfig(TomlTable):
@@ -44,7 +43,7 @@ class ChannelConfig(TomlTable):
     asset: Name | None = None
     class_name: Name | None = Field(default=None, alias="class")  # without one it only reports
     unit: str | None = None
-    period_s: Sampling = Field(default=10.0, alias="period")
+    period_s: SamplingPeriod = Field(default=10.0, alias="period")
     sensor: dict[str, Any] | None = None
     calibration: CalibrationConfig = CalibrationConfig()
     plausible: list[float] | None = None
@@ -54,28 +53,28 @@ class ChannelConfig(TomlTable):
     def model_post_init(self, _context: Any) -> None:
         bounds = self.plausible
         if bounds is not None and (len(bounds) != 2 or bounds[0] >= bounds[1]):
-            raise WrongKey("plausible", "must be [least, most], such as [0, 50]")
+            raise WrongKey("plausible", "must be [minimum, maximum], such as [0, 50]")
 
 
 class OutputConfig(TomlTable):
-    """A pin that is on while one of `channels`, or any, has one of these verdicts."""
+    """A pin that is on while one of `channels` (by default, any) has a verdict in `on`."""
 
     pin: int
-    on: Annotated[list[Literal["preventive", "main", "fault"]], Listed] = Field(default=["main"])
+    on: Annotated[list[Literal["preventive", "main", "fault"]], OneOrMany] = Field(default=["main"])
     channels: Names | None = None
     active_low: bool = False
 
 
-class StandbyUnit(TomlTable):
+class StandbyUnitConfig(TomlTable):
     channel: Name
     pin: int
     active_low: bool = False
 
 
 class StandbyConfig(TomlTable):
-    """Machines of which `needs` must run; the node switches a spare in when one fails."""
+    """A group of machines, of which `needs` must run. If one fails, the node starts a spare."""
 
-    units: list[StandbyUnit]
+    units: list[StandbyUnitConfig]
     needs: int | None = None
     warm_up_s: Duration | None = Field(default=None, alias="warm_up")
     test: Vote | None = None
@@ -87,7 +86,7 @@ class NodeConfig(TomlTable):
     asset: Name | None = None
     serial_port: Location | None = None  # without one it uses MQTT
     wifi: WifiConfig | None = None
-    report_period_s: Sampling = Field(default=10.0, alias="report_period")
+    report_period_s: SamplingPeriod = Field(default=10.0, alias="report_period")
     backlog_bytes: int | None = None
     led: Any = None
     button: int | None = None

@@ -1,4 +1,4 @@
-"""Checks that span tables: every name must lead somewhere."""
+"""Checks across tables: every name that is referred to must exist."""
 
 from graphlib import CycleError, TopologicalSorter
 
@@ -57,17 +57,17 @@ def _check_class(site: Site, place: Place, key: tuple[str, ...]) -> None:
 
 
 def _check_upstream(site: Site) -> None:
-    feeders = {
+    upstream = {
         place.key: [other.key for other in site.upstream_of(place)]
         for place in site.places.values()
         if place.channel.upstream
     }
     try:
-        TopologicalSorter(feeders).prepare()
+        TopologicalSorter(upstream).prepare()
     except CycleError as error:
         circle = error.args[1]
         path = ", ".join("/".join(key) for key in circle[:8])
         raise WrongKey(
             ("nodes", circle[0][0], "channels", circle[0][1], "upstream"),
-            f"leads in a circle ({path}); remove one link",
+            f"forms a circle ({path}); remove one link",
         ) from None

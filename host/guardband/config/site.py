@@ -19,7 +19,16 @@ from guardband.config.connections import (
     WifiConfig,
 )
 from guardband.config.nodes import AssetConfig, ChannelConfig, NodeConfig
-from guardband.config.values import Location, Name, NodeName, Period, TomlTable, WrongKey, suggest
+from guardband.config.values import (
+    Location,
+    Name,
+    NodeName,
+    Period,
+    TomlTable,
+    WrongKey,
+    folder_of,
+    suggest,
+)
 from guardband.errors import UserError
 
 FORMAT_VERSION = 1
@@ -37,7 +46,7 @@ class GeneralConfig(TomlTable):
     @field_validator("database")
     @classmethod
     def _no_mistyped_url(cls, where: str) -> str:
-        # It would become the name of a file, password and all.
+        # It would become the name of a file, including the password.
         if "://" not in where and re.search(r"^postgres(ql)?:|^[^:/\\]{2,}:.*@|password *=", where):
             raise ValueError("must be a file's path or postgresql://USER@HOST/NAME")
         return where
@@ -49,13 +58,13 @@ class GeneralConfig(TomlTable):
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
             zones = sorted(available_timezones())
-            raise ValueError(f'"{name}" is no time zone; {suggest(name, zones)}') from None
+            raise ValueError(f'"{name}" is not a time zone; {suggest(name, zones)}') from None
         return name
 
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """A channel with its place in the site."""
+    """A channel of the site, with the names of its node and its asset."""
 
     node: str
     name: str
@@ -90,7 +99,7 @@ class Site(TomlTable):
     _folder: Path = PrivateAttr()
 
     def model_post_init(self, context: Any) -> None:
-        self._folder = (context or {}).get("folder") or Path.cwd()
+        self._folder = folder_of(context)
 
     @property
     def folder(self) -> Path:
@@ -110,7 +119,7 @@ class Site(TomlTable):
 
     @cached_property
     def node_order(self) -> dict[str, int]:
-        """Where each node stands in the file."""
+        """Each node's position in the file."""
         return {name: number for number, name in enumerate(self.nodes)}
 
     @cached_property
@@ -150,7 +159,7 @@ class Site(TomlTable):
         return linked
 
     def asset(self, name: str) -> AssetConfig:
-        """A node that names no asset stands for one of its own name, with the defaults."""
+        """A node that names no asset counts as an asset of its own name, with the defaults."""
         return self.assets.get(name) or AssetConfig()
 
     def wear_class(self, name: str) -> WearClass:
@@ -176,7 +185,7 @@ class Site(TomlTable):
                 known = [*self.nodes[place.node].channels, *(p.path for p in self.places.values())]
                 raise WrongKey(
                     ("nodes", place.node, "channels", place.name, "upstream"),
-                    f'names no channel with "{name}"; {suggest(name, known)}',
+                    f'has "{name}", which is not a channel; {suggest(name, known)}',
                 )
             found.append(other)
         return found

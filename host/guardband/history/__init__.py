@@ -1,7 +1,14 @@
-"""Readers for files as people have them.
+"""Reading history files and other files that users bring. See docs/files.md.
 
-A file passes through `source` (bytes to lines), `layout` (where the table is), `grid` (blocks of
-cells) and `numbers` and `times` (cells to arrays). Three readers stand on those: `table` for a
-small table, `units` for the histories that the learner takes, and `series` for an import of any
-size. What can be read in two ways raises `options.AmbiguousFile`; what is left out goes in `log`.
+    formats/    a file of any supported format -> lines of delimited text
+    parsing/    those lines -> blocks of cells -> arrays of numbers and times
+
+Three readers are built on these:
+
+    table           a small table, held in memory
+    unit_history    each unit's readings, from which `dataset` makes lives for the learner
+    series          every numeric series of a file of any size, for `guardband import`
+
+A reader never guesses silently. If a file can be read in two ways, it raises `AmbiguousFile`, and
+the user decides with one of the `ReadOptions`. Skipped rows and assumptions go into a `ReadLog`.
 """

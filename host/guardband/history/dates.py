@@ -1,4 +1,4 @@
-"""The spellings of one date, time of day or zone."""
+"""Parse a single date, time of day or time zone, in any common spelling."""
 
 import re
 import unicodedata
@@ -7,14 +7,15 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from guardband.domain.durations import DAY_S
 from guardband.errors import UserError
 from guardband.history.messages import quoted
+from guardband.history.options import DATE_ORDERS
 
-DAY_S = 86_400
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _YEARS = range(1900, 2200)
 
-# English, German, French, Spanish, Italian, Dutch and Portuguese; any start that fits one will do.
+# In English, German, French, Spanish, Italian, Dutch and Portuguese. They may be abbreviated.
 _MONTHS = (
     "january januar jänner janvier enero gennaio januari janeiro",
     "february februar février febrero febbraio februari fevereiro",
@@ -29,7 +30,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dicembre dezembro",
 )
-_FILLER = re.compile(
+_IGNORED_WORD = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
     r"|st|nd|rd|th|t|of|at|de|um|uhr|[年月日년월일]"
 )
@@ -40,7 +41,7 @@ _HOURS_BY_ZONE = {
     **{"NZDT": 13, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
 _OFFSET = r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?"
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(?<![\d:])T?(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?(?![\d:])"
     r" ?(?P<half>(?i:[ap]\.? ?m\b\.?|[fe]m\b))?"
     rf" ?(?:(?P<offset>{_OFFSET})(?!\d)(?: [A-Z]{{3,4}}\b| \(.*\)|\[.*\])?"
@@ -53,24 +54,24 @@ _WITHOUT_COLONS = (
 )
 
 
-class Stamp(NamedTuple):
-    days: dict[str, int]  # since 1970, under each order of day, month and year that is valid
+class ParsedDate(NamedTuple):
+    days: dict[str, int]  # days since 1970, for each of DATE_ORDERS that gives a valid date
     seconds: float  # since midnight
-    zone: str  # as written, if at all
+    zone: str  # as written; empty if there is none
 
 
-def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell.strip()))
+def is_time_of_day(cell: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(cell.strip()))
 
 
-def parse(cell: str) -> Stamp | None:
+def parse_date(cell: str) -> ParsedDate | None:
     if len(cell) > 80:
         return None
     text = " ".join(unicodedata.normalize("NFKC", cell).replace("\u2212", "-").split())
     if ":" not in text[:16]:
         text = _with_colons(text)
-    if not (clock := _CLOCK.search(text)):
-        return Stamp(days, 0.0, "") if (days := _days(text)) else None
+    if not (clock := _TIME_OF_DAY.search(text)):
+        return ParsedDate(days, 0.0, "") if (days := _days(text)) else None
     days = _days(f"{text[: clock.start()]} {text[clock.end() :]}")
     hour, minute = int(clock["h"]), int(clock["m"])
     second = float((clock["s"] or "0").replace(",", "."))
@@ -81,7 +82,7 @@ def parse(cell: str) -> Stamp | None:
     seconds = hour * 3600 + minute * 60 + second
     if not days or minute > 59 or second >= 61 or (hour > 23 and seconds != DAY_S):
         return None
-    return Stamp(days, seconds, clock["offset"] or clock["zone"] or "")
+    return ParsedDate(days, seconds, clock["offset"] or clock["zone"] or "")
 
 
 def _with_colons(text: str) -> str:
@@ -94,8 +95,11 @@ def _with_colons(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _days(text: str) -> dict[str, int]:
+    """The result is cached and shared, so it must not be changed."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)\s*$", r"\1-\2-\3", text.lower())
-    words = [word for word in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
+    words = [
+        word for word in re.findall(r"\d+|[^\W\d_]+", text) if not _IGNORED_WORD.fullmatch(word)
+    ]
     if len(words) != 3 or ":" in text or re.fullmatch(r"[\d\s]*", text):
         return {}
     named = [at for at, word in enumerate(words) if not word.isdecimal()]
@@ -104,13 +108,11 @@ def _days(text: str) -> dict[str, int]:
     elif named:
         orders = ["mdy" if named == [0] else "dmy"]
     else:
-        orders = ["dmy", "mdy", "ymd"]
+        orders = list(DATE_ORDERS)
     days = {order: _day(**dict(zip(order, words, strict=True))) for order in orders}
     valid = {order: day for order, day in days.items() if day is not None}
-    # Where the spelling fixes the order, the date stands whatever order the file uses elsewhere.
-    return (
-        dict.fromkeys(("dmy", "mdy", "ymd"), *valid.values()) if valid and not orders[1:] else valid
-    )
+    # If the spelling fixes the order, the date is valid whatever order the other rows use.
+    return dict.fromkeys(DATE_ORDERS, *valid.values()) if valid and len(orders) == 1 else valid
 
 
 def _day(d: str, m: str, y: str) -> int | None:
@@ -125,8 +127,8 @@ def _day(d: str, m: str, y: str) -> int | None:
 
 
 def _month(word: str) -> int:
-    fits = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
-    return fits[0] if len(fits) == 1 and len(word) >= 3 else 0
+    matches = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    return matches[0] if len(matches) == 1 and len(word) >= 3 else 0
 
 
 @lru_cache(maxsize=256)
@@ -143,8 +145,8 @@ def fixed_zone(seconds: float) -> tzinfo:
     return timezone(timedelta(seconds=seconds)) if seconds else UTC
 
 
-def zone_named(name: str) -> tzinfo:
-    """The zone that a user means. A name of the tz database, such as CET, keeps its summer time."""
+def parse_zone(name: str) -> tzinfo:
+    """The zone that a user gives. A name from the tz database, such as CET, has summer time."""
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -159,7 +161,7 @@ def zone_named(name: str) -> tzinfo:
 def zone_in_heading(heading: str) -> tzinfo | None:
     """The zone of 'Date Time, GMT-07:00' or 'time_utc'.
 
-    'PST' or 'Pacific Standard Time' does not count: loggers write it over summer times as well.
+    'PST' or 'Pacific Standard Time' does not count: loggers also write it in summer.
     """
     match = re.search(rf"(?<![A-Z])(?:UTC|GMT)(?![A-Z])(?:{_OFFSET})?", heading.upper())
     seconds = offset_s(match[0]) if match else None

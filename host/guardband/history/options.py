@@ -1,17 +1,17 @@
-"""What a file may leave open, and only its owner can settle."""
+"""The options with which a user says how to read a file, and the error that asks for one."""
 
 from dataclasses import dataclass
 
 from guardband.errors import UserError
 
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": "\n"}
-CHOICES = {
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": ("point", "comma"),
-    "delimiter": tuple(DELIMITERS),
+
+_CHOICES = {"date_order": DATE_ORDERS, "decimal": ("point", "comma"), "delimiter": (*DELIMITERS,)}
+_ALIASES = {
+    "decimal": {".": "point", "dot": "point", ",": "comma"},
+    "delimiter": {symbol: name for name, symbol in DELIMITERS.items()} | {"\\t": "tab"},
 }
-_SYMBOLS = {symbol: name for name, symbol in DELIMITERS.items()} | {"\\t": "tab"}
-_ALIASES = {"decimal": {".": "point", "dot": "point", ",": "comma"}, "delimiter": _SYMBOLS}
 
 
 def flag(field: str) -> str:
@@ -20,7 +20,7 @@ def flag(field: str) -> str:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each answer is None until it is given; the file then has to settle the matter itself."""
+    """Where an option is None, the reader finds it out from the file."""
 
     date_order: str | None = None
     decimal: str | None = None
@@ -28,10 +28,10 @@ class ReadOptions:
     time_zone: str | None = None
     sheet: str | None = None
     delimiter: str | None = None
-    missing: str | None = None  # numbers that stand for no reading, as a comma list
+    missing: str | None = None  # a comma list of numbers that mean "no reading"
 
     def __post_init__(self) -> None:
-        for field, choices in CHOICES.items():
+        for field, choices in _CHOICES.items():
             if (given := getattr(self, field)) is None:
                 continue
             choice = _ALIASES.get(field, {}).get(given, given.lower())
@@ -41,7 +41,7 @@ class ReadOptions:
                 )
             object.__setattr__(self, field, choice)
 
-    def stand_ins(self) -> list[float]:
+    def missing_values(self) -> list[float]:
         try:
             return [float(part) for part in self.missing.split(",")] if self.missing else []
         except ValueError:
@@ -53,12 +53,12 @@ NO_OPTIONS = ReadOptions()
 
 
 class AmbiguousFile(UserError):
-    """The file can be read in more than one way. `field` names the answer that settles it."""
+    """The file can be read in more than one way. `field` names the option that decides."""
 
     field: str
 
-    def __init__(self, doubt: str, field: str, *examples: str) -> None:
+    def __init__(self, cause: str, field: str, *examples: str) -> None:
         remedy = f"{flag(field)} {', '.join(examples[:-1])} or {examples[-1]}"
-        super().__init__(f"{doubt}. Say which, as in {remedy}", field=field)
-        self.doubt = doubt
+        super().__init__(f"{cause}. Say which, as in {remedy}", field=field)
+        self.cause = cause
         self.examples = examples

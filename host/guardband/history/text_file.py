@@ -1,4 +1,4 @@
-"""Small text files, such as a site file or a policy, however they were saved."""
+"""Read a small text or JSON file, such as a site file or a policy, in any common encoding."""
 
 import json
 import logging
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from guardband.errors import UserError
-from guardband.history.formats.encoding import detect
+from guardband.history.formats.encoding import detect_encoding
 from guardband.history.messages import quoted
 from guardband.history.options import AmbiguousFile
 
@@ -27,19 +27,15 @@ def read_text(path: str | Path, limit_bytes: int = MAX_BYTES) -> str:
         raise UserError(f"{path}: {error.strerror}") from None
     if len(data) > limit_bytes:
         raise UserError(f"{path} is larger than the limit of {limit_bytes:,} bytes")
-    return decode(data, str(path))
-
-
-def decode(data: bytes, name: str) -> str:
     try:
-        codec, note = detect([data], name)
+        codec, note = detect_encoding([data], str(path))
     except AmbiguousFile as error:
-        raise UserError(f"{error.doubt}. Save the file as UTF-8") from None
+        raise UserError(f"{error.cause}. Save the file as UTF-8") from None
     if note:
         logging.getLogger(__name__).warning(note)
     text = data.decode(codec).lstrip("\ufeff").removesuffix("\x1a")
     if "\0" in text:
-        raise UserError(f"{name} is not a text file")
+        raise UserError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -50,10 +46,10 @@ def read_json(path: str | Path, limit_bytes: int = MAX_BYTES) -> Any:
         _check_depth(text)
         return json.loads(
             text,
-            object_pairs_hook=_without_repeats,
-            parse_constant=_finite,
-            parse_float=_finite,
-            parse_int=_whole,
+            object_pairs_hook=_unique_keys,
+            parse_constant=_finite_float,
+            parse_float=_finite_float,
+            parse_int=_finite_int,
         )
     except json.JSONDecodeError as error:
         place = f"{path}, line {error.lineno}, column {error.colno}"
@@ -70,7 +66,7 @@ def _check_depth(text: str) -> None:
             raise UserError(f"nested deeper than the limit of {MAX_JSON_DEPTH} levels")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = {}
     for key, value in pairs:
         if key in found:
@@ -79,12 +75,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _finite(text: str) -> float:
+def _finite_float(text: str) -> float:
     if not math.isfinite(number := float(text)):
         raise UserError(f"{quoted(text)} is not a finite number")
     return number
 
 
-def _whole(text: str) -> int:
-    _finite(text)
+def _finite_int(text: str) -> int:
+    _finite_float(text)
     return int(text)

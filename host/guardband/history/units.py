@@ -1,5 +1,5 @@
 # SHIM
-# ruff: noqa: F401, I001
+# ruff: noqa: F401
 from typing import Any
 
 from guardband.history import unit_history

@@ -120,15 +120,17 @@ values = st.recursive(
 @settings(max_examples=25)
 @given(values)
 def test_any_value_anywhere_is_taken_or_refused_by_key(value):
-    for *path, last in keys_of(tomllib.loads(STARTER)):
-        table = tables = tomllib.loads(STARTER)
+    tables = tomllib.loads(STARTER)
+    for *path, last in list(keys_of(tables)):
+        table = tables
         for key in path:
             table = table[key]
-        table[last] = value
+        original, table[last] = table[last], value
         try:
             build_site(tables)
         except UserError as refusal:
             assert refusal.field
+        table[last] = original
 
 
 def test_the_manual_names_every_key():

@@ -16,19 +16,17 @@ def write(tmp_path):
 
 @pytest.fixture
 def read(write):
-    """{series: [(time as shown, value), ...]}; the log are left on `read.log`."""
+    """{series: [(time as shown, value), ...]}; the reader's log is left in `read.log`."""
 
-    def read(content, unit=None, time=None, value=None, calendar=None, **options):
+    def read(content, unit=None, time=None, value=None, epoch=None, **options):
         path = write(content) if isinstance(content, str | bytes) else content
         columns = {"unit": unit, "time": time, "value": value}
-        with open_series(
-            path, **columns, calendar=calendar, options=ReadOptions(**options)
-        ) as file:
+        with open_series(path, **columns, epoch=epoch, options=ReadOptions(**options)) as file:
             read.log = file.log
             found = {series.name: [] for series in file.series}
-            for piece in file.pieces():
-                times = map(file.format_time, piece.times)
-                found[piece.series.name] += zip(times, piece.values.tolist(), strict=True)
+            for chunk in file.chunks():
+                times = map(file.format_time, chunk.times)
+                found[chunk.series.name] += zip(times, chunk.values.tolist(), strict=True)
             return found
 
     return read

@@ -1,47 +1,71 @@
-"""A file as text, in pieces of bounded size, as often as a reader needs to go through it."""
+"""A plain or gzipped file that is read in chunks of bounded size, as often as necessary."""
 
 import codecs
+import csv
 import gzip
 import io
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
+from typing import TextIO
 
 from guardband.errors import UserError
+from guardband.history.messages import ReadLog
+from guardband.history.options import AmbiguousFile, ReadOptions
 
-MAX_LINE_LETTERS = 1_000_000
-MAX_EXPANSION = 250  # histories shrink by 3 to 50 times
-FREE_EXPANSION_BYTES = 16 << 20
+HEAD_LINES = 300  # the table must start well within this many lines
+MAX_COLUMNS = 10_000
+MAX_LINE_CHARACTERS = 1_000_000
+MAX_EXPANSION = 250  # real histories are compressed by a factor of 3 to 50
+_FREE_EXPANSION_BYTES = 16 << 20
 _CHUNK_BYTES = 1 << 18
-_GZIP_MARK = b"\x1f\x8b"
+_GZIP_SIGNATURE = b"\x1f\x8b"
 
-Progress = Callable[[float], None]  # is told the share done, from 0 to 1
+Progress = Callable[[float], None]  # is called with the share done, from 0 to 1
 
 
-def stem(path: str) -> str:
+def file_stem(path: str) -> str:
     """'pump' for data/pump.csv.gz."""
     return Path(path.removesuffix(".gz")).stem
 
 
-def check_expansion(name: str, packed_bytes: int, unpacked_bytes: int) -> None:
-    if unpacked_bytes > FREE_EXPANSION_BYTES + MAX_EXPANSION * packed_bytes:
-        raise UserError(f"{name} unpacks to more than the limit of {MAX_EXPANSION} times its size")
-
-
 @dataclass(frozen=True)
 class Source:
-    path: Path
-    name: str  # for messages: `path` may be a converted copy
-    codec: str = "utf-8"
+    path: Path  # of the user's file, or of a converted copy
+    name: str  # of the user's file, for messages
+    options: ReadOptions
+    log: ReadLog
+    scratch: Path  # a temporary folder
+    codec: str | None = None  # None until the encoding is known
+    delimiter: str | None = None  # None unless the user or the format gives it
+    tags: frozenset[str] = frozenset()  # the columns that name a series, if the format says so
+
+    @cached_property
+    def first_bytes(self) -> bytes:
+        return next(self.byte_chunks(), b"")[:64]
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, from which the format and the layout are detected."""
+        head = ""
+        for chunk in self.text_chunks():
+            head += chunk
+            lines = head.count("\n")
+            if lines >= HEAD_LINES or (lines >= 10 and len(head) > 200_000):
+                break
+        return head
 
     def byte_chunks(self, progress: Progress | None = None) -> Iterator[bytes]:
         size = self.path.stat().st_size
         with open(self.path, "rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_MARK else file
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_SIGNATURE else file
             try:
                 while chunk := stream.read(_CHUNK_BYTES):
-                    check_expansion(self.name, file.tell(), stream.tell())
+                    self.check_expansion(file.tell(), stream.tell())
                     if progress:
                         progress(file.tell() / max(size, file.tell()))
                     yield chunk
@@ -49,25 +73,52 @@ class Source:
                 raise UserError(f"{self.name} is damaged or cut short: {error}") from None
 
     def text_chunks(self, progress: Progress | None = None) -> Iterator[str]:
-        """Whole lines with plain line ends. A last line that has none comes on its own."""
-        letters = codecs.getincrementaldecoder(self.codec)("replace")
-        decoder = io.IncrementalNewlineDecoder(letters, translate=True)
-        rest, row = "", 1
+        """Whole lines that end in a line feed. A last line without one is a chunk of its own."""
+        characters = codecs.getincrementaldecoder(self.codec or "utf-8")("replace")
+        decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+        rest, line = "", 1
         for chunk in self.byte_chunks(progress):
-            text = rest + _tidy(decoder.decode(chunk))
-            if len(text) > MAX_LINE_LETTERS and "\n" not in text[: MAX_LINE_LETTERS + 1]:
-                raise UserError(
-                    f"{self.name}, row {row}: longer than the limit of "
-                    f"{MAX_LINE_LETTERS:,} characters"
-                )
+            text = rest + _without_padding(decoder.decode(chunk))
+            if len(text) > MAX_LINE_CHARACTERS and "\n" not in text[: MAX_LINE_CHARACTERS + 1]:
+                cause = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+                raise self.row_error(line, cause)
             whole, line_end, rest = text.rpartition("\n")
             if line_end:
-                row += whole.count("\n") + 1
+                line += whole.count("\n") + 1
                 yield whole + line_end
         if rest := rest + decoder.decode(b"", final=True):
             yield rest
 
+    def csv_rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The text as comma-separated rows, each with the number of its last line."""
+        reader = csv.reader(chain.from_iterable(map(io.StringIO, self.text_chunks())))
+        try:
+            for row in reader:
+                yield reader.line_num, row
+        except csv.Error as error:
+            raise self.row_error(reader.line_num, str(error)) from None
 
-def _tidy(text: str) -> str:
-    # Files that were joined have marks inside; loggers pad with NUL; DOS ends with Ctrl-Z.
+    @contextmanager
+    def new_copy(self, file_name: str) -> Iterator[tuple["Source", TextIO]]:
+        """For a converter: a new source in the scratch folder, and the file to write its text."""
+        copy = replace(self, path=self.scratch / file_name, codec="utf-8")
+        with open(copy.path, "w", encoding="utf-8", errors="replace", newline="") as out:
+            yield copy, out
+
+    def check_expansion(self, packed_bytes: int, unpacked_bytes: int) -> None:
+        if unpacked_bytes > _FREE_EXPANSION_BYTES + MAX_EXPANSION * packed_bytes:
+            raise UserError(
+                f"{self.name} unpacks to more than the limit of {MAX_EXPANSION} times its size"
+            )
+
+    def row_error(self, line: int, cause: str) -> UserError:
+        return UserError(f"{self.name}, row {line}: {cause}")
+
+    def row_question(self, line: int, cause: str, field: str, *examples: str) -> AmbiguousFile:
+        """The error for a row that can be read in several ways. The option `field` decides."""
+        return AmbiguousFile(f"{self.name}, row {line}: {cause}", field, *examples)
+
+
+def _without_padding(text: str) -> str:
+    # Joined files have byte-order marks inside, loggers pad with NUL, and DOS ends with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\0", " ").replace("\x1a", " ")

@@ -1,31 +1,33 @@
-"""Copy one sheet of an xlsx workbook to CSV, row for row."""
+"""Excel workbooks (xlsx): one sheet is copied to CSV, row for row."""
 
 import csv
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import islice
-from pathlib import Path
 from typing import IO, Any
 
 from guardband.errors import UserError
-from guardband.history.cells import DATA, kind_of
-from guardband.history.formats.source import Source, check_expansion
-from guardband.history.messages import ReadLog, quoted
+from guardband.history.cells import has_data
+from guardband.history.formats.source import HEAD_LINES, Source
+from guardband.history.messages import quoted
 from guardband.history.options import AmbiguousFile
-from guardband.history.parsing.layout import HEAD_LINES
 
 MAX_ROWS = 1_048_576  # Excel's own limit
-MAX_HELD_BYTES = 50 << 20  # of each part that is not a sheet, and so is loaded whole
+MAX_PART_BYTES = 50 << 20  # for parts other than sheets, which openpyxl loads into memory
+_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
-def copy_sheet(source: Source, sheet: str | None, copy: Path, log: ReadLog) -> Source:
+def convert(source: Source) -> Source:
+    if not source.first_bytes.startswith(_ZIP_SIGNATURE):
+        return source
     import openpyxl
 
     with (
         open(source.path, "rb") as file,
-        open(copy, "w", encoding="utf-8", errors="replace", newline="") as out,
+        source.new_copy("sheet") as (copy, out),
         warnings.catch_warnings(action="ignore"),
     ):
         writer = csv.writer(out, lineterminator="\n")
@@ -33,65 +35,63 @@ def copy_sheet(source: Source, sheet: str | None, copy: Path, log: ReadLog) -> S
         try:
             _check_archive(file, source)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            chosen = _choose(book.worksheets, sheet, source.name, log)
-            for row in _rows(chosen, source.name):
-                written += writer.writerow(map(_text, row))
-                check_expansion(source.name, packed_bytes, written)
+            for row in _rows(_choose_sheet(book.worksheets, source), source.name):
+                written += writer.writerow(row)
+                source.check_expansion(packed_bytes, written)
         except UserError:
             raise
-        except Exception as error:  # openpyxl lets through whatever a damaged part causes
+        except Exception as error:  # a damaged file can make openpyxl raise any exception
             raise UserError(f"{source.name} cannot be read as a workbook: {error}") from None
-    return Source(copy, source.name)
+    return replace(copy, delimiter=",")
 
 
 def _check_archive(file: IO[bytes], source: Source) -> None:
     parts = zipfile.ZipFile(file).infolist()
     if not any(part.filename.startswith("xl/") for part in parts):
         raise UserError(f"{source.name} is not an xlsx workbook. Unpack it, or save it as xlsx")
-    unpacked_bytes = sum(part.file_size for part in parts)
-    check_expansion(source.name, source.path.stat().st_size, unpacked_bytes)
+    source.check_expansion(source.path.stat().st_size, sum(part.file_size for part in parts))
     for part in parts:
         streamed = part.filename.startswith(("xl/worksheets/", "xl/media/"))
-        if not streamed and part.file_size > MAX_HELD_BYTES:
+        if not streamed and part.file_size > MAX_PART_BYTES:
             raise UserError(
-                f"{source.name} holds more text than the limit of {MAX_HELD_BYTES >> 20} MB. "
+                f"{source.name} holds more text than the limit of {MAX_PART_BYTES >> 20} MB. "
                 "Save the sheet as CSV"
             )
 
 
-def _choose(sheets: list[Any], wanted: str | None, name: str, log: ReadLog) -> Any:
+def _choose_sheet(sheets: list[Any], source: Source) -> Any:
+    name, wanted = source.name, source.options.sheet
     if wanted is not None:
-        named = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
-        numbered = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
-        if not named + numbered:
-            titles = ", ".join(quoted(sheet.title) for sheet in sheets)
-            raise UserError(f"{name} has no sheet {quoted(wanted)}, only {titles}", field="sheet")
-        return (named + numbered)[0]
-    filled = [sheet for sheet in sheets if _holds_data(sheet, name)]
-    titles_filled = [sheet.title for sheet in filled]
-    if titles_filled == ["Data", "Events", "Details"]:  # as HOBOconnect saves it
-        log.note("Read the sheet 'Data'; --sheet names another")
-    elif len(filled) > 1:
-        raise AmbiguousFile(f"{name} has several sheets", "sheet", *map(quoted, titles_filled[:12]))
-    return (filled or sheets)[0]
+        matches = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
+        matches += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
+        if not matches:
+            known = ", ".join(quoted(sheet.title) for sheet in sheets)
+            raise UserError(f"{name} has no sheet {quoted(wanted)}, only {known}", field="sheet")
+        return matches[0]
+    # The user is not asked about hidden sheets, or about sheets that hold only text.
+    with_data = [
+        sheet
+        for sheet in sheets
+        if sheet.sheet_state == "visible"
+        and any(map(has_data, islice(_rows(sheet, name), HEAD_LINES)))
+    ]
+    titles = [sheet.title for sheet in with_data]
+    if titles == ["Data", "Events", "Details"]:  # as HOBOconnect saves it
+        source.log.note("Read the sheet 'Data'; --sheet names another")
+    elif len(titles) > 1:
+        raise AmbiguousFile(f"{name} has several sheets", "sheet", *map(quoted, titles[:12]))
+    return (with_data or sheets)[0]
 
 
-def _holds_data(sheet: Any, name: str) -> bool:
-    """A hidden sheet, or one of notes, is not worth a question."""
-    top = islice(_rows(sheet, name), HEAD_LINES)
-    with_data = (row for row in top if any(kind_of(_text(cell)) in DATA for cell in row))
-    return sheet.sheet_state == "visible" and any(with_data)
-
-
-def _rows(sheet: Any, name: str) -> Iterator[tuple[Any, ...]]:
-    sheet.reset_dimensions()  # some writers state a wrong size, which would cut the table short
+def _rows(sheet: Any, name: str) -> Iterator[Iterator[str]]:
+    sheet.reset_dimensions()  # some programs save a wrong size, which would cut the table short
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > MAX_ROWS:
             raise UserError(f"{name} has more rows than the limit of {MAX_ROWS:,} in a sheet")
-        yield row
+        yield map(_cell_text, row)
 
 
-def _text(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime):
@@ -100,6 +100,6 @@ def _text(value: Any) -> str:
         value = value.total_seconds()
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
-        # 1.234 could pass for a thousand and more, and 1.2340 cannot.
+        # In 1.234 the point could be read as a thousands separator. In 1.2340 it cannot.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     return " ".join(str(value).splitlines())

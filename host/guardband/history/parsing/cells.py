@@ -1,3 +1,3 @@
 # SHIM
-# ruff: noqa: F401, I001
+# ruff: noqa: F401
 from guardband.history.cells import is_missing

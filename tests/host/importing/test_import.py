@@ -4,9 +4,9 @@ import pytest
 import sqlalchemy as sa
 
 from guardband.config import load_site
+from guardband.domain.tolerance import OWN
 from guardband.store import Store, evidence, nodes, readings, records
 from guardband.store.tables import readings as tables
-from guardband.tuning.seeding import OWN
 
 DATED = (
     "machine,time,rms\n"

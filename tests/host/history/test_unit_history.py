@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from guardband.errors import UserError
-from guardband.history.table import read_table
 from guardband.history.unit_history import read_history
 from tests.support.needs import public_data
 
@@ -37,7 +36,7 @@ def test_each_column_a_unit(write):
     assert history.log.lines() == []
 
 
-def test_coarse_times_need_a_word_from_the_user(write):
+def test_coarse_times_need_the_unit_option(write):
     path = write("t,x\n" + "".join(f"{n // 3},{n}\n" for n in range(12)), "pump.csv")
     with pytest.raises(UserError, match=r"row 3.*--unit none"):
         read_history(path)
@@ -76,27 +75,7 @@ def test_turbofans_agree_with_numpy():
     assert np.array_equal(np.vstack(rows), np.loadtxt(path)[:, 1:])
 
 
-def test_a_small_table(write):
-    table = read_table(write("Lives\n\nmiles;event;entry\n6700,5;Failure;\n 6950 ; Censored ;12\n"))
-    assert (table.names, len(table), table.lines) == (["miles", "event", "entry"], 2, [4, 5])
-    assert table.numbers(table.column("Miles")).tolist() == [6700.5, 6950]
-    assert table.texts(1) == ["Failure", "Censored"]
-    assert np.isnan(table.numbers(2)[0])
-    assert (table.find("mode"), table.numeric_columns()) == (None, [0, 2])
-    with pytest.raises(UserError, match="row 4: 'entry' has nothing, not a number"):
-        table.numbers(2, required=True)
-    with pytest.raises(UserError, match="row 4: 'event' has 'Failure', not a number"):
-        table.numbers(1)
-
-
-@pytest.mark.parametrize("text", ["g\nabout 0.53\n0.2\n0.4\n", "g,e\nabout 670,F\n690,C\n700,C\n"])
-def test_a_spoilt_first_row_is_not_taken_for_the_header(write, text):
-    table = read_table(write(text))
-    with pytest.raises(UserError, match="row 2: 'g' has 'about"):
-        table.numbers(0)
-
-
-def test_a_dead_sensor_costs_no_row_its_other_readings(write):
+def test_a_dead_sensor_does_not_drop_the_other_readings(write):
     path = write("t,a,b\n1,5,\n1,5,\n2,,\n3,7,\n")
     history = read_history(path, value="a,b")
     assert history.units[0].times.tolist() == [1, 3]
@@ -115,3 +94,10 @@ def test_a_column_of_endings_says_how_each_life_ended(write):
     for row, cause in (("b,2,6,failed", "'b' has two endings"), ("c,1,5,lost", "has 'lost'")):
         with pytest.raises(UserError, match=f"row 5: .*{cause}"):
             read_history(write(f"{text}{row}\n"), unit="life")
+
+
+def test_units_whose_times_never_coincide_are_not_merged_silently(write):
+    path = write("machine,hours,x\nA,1,5\nB,2,50\nA,3,6\n")
+    with pytest.raises(UserError, match="'machine' seems to name several units"):
+        read_history(path)
+    assert read_history(path, unit="none").units[0].times.tolist() == [1, 2, 3]

@@ -1,14 +1,12 @@
 import gzip
 import os
 import threading
-import zipfile
-from datetime import datetime, time
 
-import openpyxl
 import pytest
 
 from guardband.errors import UserError
 from guardband.history.options import AmbiguousFile
+from guardband.history.table import read_table
 
 HEAD = "pump,time,level\n"
 BODY = "".join(f"{p},2024-03-{d} 08:00:00,{d}.5\n" for p in "AB" for d in (13, 14, 15))
@@ -137,36 +135,21 @@ def test_a_pipe(read, tmp_path):
     assert read(pipe) == RESULT
 
 
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
+def test_rows_that_a_spreadsheet_quoted_whole_are_split(read, write):
+    assert read('"unit,cycle,x"\r\n"A,1,1.5"\r\n"A,2,2.5"\r\n') == {"A": [(1, 1.5), (2, 2.5)]}
+    column = read_table(write('"level, mm"\n"1,5"\n"2,5"\n'))
+    assert column.numbers(0).tolist() == [1.5, 2.5]
 
 
-def test_workbooks(read, tmp_path):
-    days = [(p, datetime(2024, 3, d), time(8), d + 0.5) for p in "AB" for d in (13, 14, 15)]
-    log = [["Pump log"], [], ["pump", "date", "time", "level"], *days]
-    assert read(workbook(tmp_path / "a.xlsx", Notes=[["Read me"]], Log=log)) == RESULT
-    two = workbook(tmp_path / "b.xlsx", Old=log[:-1], New=log)
-    with pytest.raises(AmbiguousFile, match="--sheet 'Old' or 'New'"):
-        read(two)
-    assert read(two, sheet="new") == read(two, sheet="2") == RESULT
+def test_a_last_row_that_was_cut_short(read):
+    whole = "t,x,y\n1,10.5,20.5\n2,11.5,21.5"
+    assert read(whole + "\n3,1") == read(whole)
+    assert read(whole + "\n3,1\n")["x"][-1] == (3, 1)
+    read(whole + "\n3,1")
+    assert read.log.lines() == ["Skipped 1 row: cut short (first at row 4: '3 1')"]
 
 
-def test_a_workbooks_own_numbers_never_turn_into_thousands(read, tmp_path):
-    path = workbook(tmp_path / "a.xlsx", Log=[["t", "x"], [1, 1.234], [2, 2.345]])
-    assert read(path) == {"x": [(1, 1.234), (2, 2.345)]}
-    with pytest.raises(UserError, match="row 2"):
-        read(path, decimal="comma")
-
-
-def test_a_workbook_that_unpacks_too_far(read, tmp_path):
-    with zipfile.ZipFile(path := tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", bytes(40_000_000))
-    with pytest.raises(UserError, match="250 times"):
-        read(path)
+def test_utf8_that_turns_into_a_code_page_far_down(read):
+    rows = "".join(f"Süd,{cycle},1\n" for cycle in range(30_000))
+    with pytest.raises(UserError, match="row 30002: this is not UTF-8"):
+        read(f"unit,cycle,x\n{rows}".encode() + "Süd,30000,1\n".encode("cp1252"))

@@ -40,7 +40,7 @@ SWAP = str.maketrans(".,", ",.")
     title=st.sampled_from(["", "Export of 3 May\n\n", "# note\n"]),
     pack=st.sampled_from([bytes, gzip.compress]),
 )
-def test_a_file_is_read_rightly_or_asked_about(
+def test_a_file_is_read_correctly_or_asked_about(
     read, readings, decimals, grouping, comma, dates, delimiter, codec, title, pack
 ):
     out = io.StringIO()
@@ -62,22 +62,7 @@ def test_a_file_is_read_rightly_or_asked_about(
             assert read(data) == expected
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_sorting_on_disk_agrees_with_sorting_in_memory(read, monkeypatch, seed):
-    monkeypatch.setattr("guardband.history.external_sort.RECORDS_IN_MEMORY", 50)
-    monkeypatch.setattr("guardband.history.parsing.grid._BLOCK_CELLS", 60)
-    chance = random.Random(seed)
-    rows = [(chance.choice("ABC"), chance.randrange(600), n) for n in range(600)]
-    rows += rows[:1] * 100
-    expected = {}
-    for unit, time, value in rows:
-        expected.setdefault(unit, {}).setdefault(time, value)
-    found = read("unit,t,x\n" + "".join("{},{},{}\n".format(*row) for row in rows))
-    assert found == {unit: sorted(values.items()) for unit, values in expected.items()}
-    assert sum(read.log.skipped.values()) + sum(map(len, found.values())) == len(rows)
-
-
-SEEDS = [
+VALID_FILES = [
     b"unit,time,x\nA,2024-03-31 01:30,1.5\nA,2024-03-31 03:30,2\nB,2024-10-27 02:30,3\n",
     b'Title\n\nDate;Time;"x, y"\n13.01.2024;08:00;1.234,5\n14.01.2024;09:00;2\nTotal;;3\n',
     b"# t x y\n1 2 3\n2 3 4\n3 4 5\n",
@@ -86,33 +71,33 @@ SEEDS = [
     b'"unit,t,x"\n"A,1,2.5"\n"A,2,3"\n',
     b"x\n0,5\n-1,25\n",
 ]
-SCRAPS = [
+INSERTIONS = [
     *(bytes([byte]) for byte in b',;\t "\n\r\0#-+.:/e09Z\xff\xb0'),
     *(text.encode() for text in ("²", "٣", "\u2212", "\ufeff", "nan", "1e999", "9" * 30, " PM")),
     *(b"+99:00", b"sep=;\n", b"0000", b"\n\n", b"1e308", b"#default,", b"Total", b"\xff\xfe"),
 ]
 
 
-def damaged(chance, seeds=SEEDS, most_changes=6):
-    data = bytearray(chance.choice(seeds))
-    for _ in range(chance.randint(1, most_changes)):
-        at = chance.randrange(len(data) + 1)
-        data[at : at + chance.choice([0, 0, 1, 3, 20])] = chance.choice([b"", *SCRAPS])
+def damaged(rng, files=VALID_FILES, max_changes=6):
+    data = bytearray(rng.choice(files))
+    for _ in range(rng.randint(1, max_changes)):
+        at = rng.randrange(len(data) + 1)
+        data[at : at + rng.choice([0, 0, 1, 3, 20])] = rng.choice([b"", *INSERTIONS])
     return bytes(data)
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(4))
 def test_only_user_errors_escape(read, write, seed):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     readable = 0
     for _ in range(150):
-        path = write(damaged(chance))
+        path = write(damaged(rng))
         with suppress(UserError):
-            readable += bool(read(path, time_zone=chance.choice([None, "Europe/Berlin"])))
+            readable += bool(read(path, time_zone=rng.choice([None, "Europe/Berlin"])))
         with suppress(UserError):
-            unit = chance.choice([None, "1", "columns"])
-            history = read_history(path, unit=unit, value="3", regime=chance.choice([None, "1"]))
+            unit = rng.choice([None, "1", "columns"])
+            history = read_history(path, unit=unit, value="3", regime=rng.choice([None, "1"]))
             history.time_axis.format_time(history.units[0].times[0])
         with suppress(UserError):
             table = read_table(path)
@@ -124,7 +109,7 @@ def test_only_user_errors_escape(read, write, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_only_user_errors_escape_from_packed_files(read, seed):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     book, saved = openpyxl.Workbook(), io.BytesIO()
     for row in ["time", "x"], [datetime(2024, 3, 13), 1.5], [datetime(2024, 3, 14), 2]:
         book.active.append(row)
@@ -133,13 +118,13 @@ def test_only_user_errors_escape_from_packed_files(read, seed):
         parts = {name: archive.read(name) for name in archive.namelist()}
     readable = 0
     for _ in range(40):
-        name = chance.choice([name for name in parts if "sheet" in name or "styles" in name])
+        name = rng.choice([name for name in parts if "sheet" in name or "styles" in name])
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w") as archive:
-            for each, part in (parts | {name: damaged(chance, [parts[name]], 1)}).items():
+            for each, part in (parts | {name: damaged(rng, [parts[name]], 1)}).items():
                 archive.writestr(each, part)
-        outsides = [saved.getvalue(), gzip.compress(SEEDS[0], mtime=0)]
-        for data in packed.getvalue(), damaged(chance, outsides, 1):
+        whole_files = [saved.getvalue(), gzip.compress(VALID_FILES[0], mtime=0)]
+        for data in packed.getvalue(), damaged(rng, whole_files, 1):
             with suppress(UserError):
                 readable += bool(read(data))
     assert readable

@@ -43,7 +43,7 @@ def times(read):
         "2024年1月31日 14:05",
     ],
 )
-def test_spellings(times, cell):
+def test_every_spelling_is_read(times, cell):
     assert times([cell]) == ["2024-01-31T14:05:00"]
 
 
@@ -91,8 +91,8 @@ def test_day_and_month_are_never_guessed(times):
         times(["21/03/22"])
 
 
-def test_the_last_row_can_settle_the_order(times, monkeypatch):
-    monkeypatch.setattr("guardband.history.parsing.grid._BLOCK_CELLS", 40)
+def test_the_last_row_can_show_the_date_order(times, monkeypatch):
+    monkeypatch.setattr("guardband.history.parsing.grid.CELLS_PER_BLOCK", 40)
     cells = [f"01/02/2024 10:{minute:02}" for minute in range(60)]
     assert times([*cells, "13/02/2024"])[0] == "2024-02-01T10:00:00"
     assert times([*cells, "01/13/2024"])[0] == "2024-01-02T10:00:00"
@@ -107,11 +107,11 @@ def test_spreadsheet_days(times):
     assert times(["45322,5416667"], "Date") == ["2024-01-31T13:00:00"]
     with pytest.raises(AmbiguousFile, match="--time-unit excel"):
         times(["45322"])
-    assert times(["45322"], calendar="excel", time_zone="+01:00") == ["2024-01-31T00:00:00+01:00"]
-    assert times(["45322"], calendar="ages") == times(["45322"], "cycles") == [45322]
+    assert times(["45322"], epoch="excel", time_zone="+01:00") == ["2024-01-31T00:00:00+01:00"]
+    assert times(["45322"], epoch="ages") == times(["45322"], "cycles") == [45322]
 
 
-def test_doubtful_zones_are_asked_about(times):
+def test_ambiguous_zones_are_asked_about(times):
     with pytest.raises(AmbiguousFile, match=r"CST.*--time-zone"):
         times(["2024-01-31 08:00 CST"])
     assert times(["2024-01-31 08:00 CST"], time_zone="Asia/Shanghai")[0][11:] == "00:00:00+00:00"
@@ -124,7 +124,7 @@ def test_doubtful_zones_are_asked_about(times):
 @pytest.mark.parametrize("newest_first", [False, True])
 @pytest.mark.parametrize("minutes", [10, 60])
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/Dublin"])
-def test_the_hour_that_comes_twice(read, zone, minutes, newest_first):
+def test_the_hour_that_occurs_twice(read, zone, minutes, newest_first):
     start = datetime(2024, 10, 26, 22, tzinfo=UTC)
     moments = [
         (start + timedelta(minutes=minutes * n)).astimezone(ZoneInfo(zone)) for n in range(30)
@@ -136,10 +136,10 @@ def test_the_hour_that_comes_twice(read, zone, minutes, newest_first):
 
 
 def test_changes_of_the_clock_that_order_cannot_explain(read, times):
-    with pytest.raises(UserError, match=r"row 2.*never came"):
+    with pytest.raises(UserError, match=r"row 2.*does not exist"):
         times(["2024-03-31 02:30"], time_zone="Europe/Berlin")
     shuffled = [f"2024-10-27 02:{minute}" for minute in (30, 40, 10, 50, 20)]
-    with pytest.raises(UserError, match="came twice"):
+    with pytest.raises(UserError, match="occurs twice"):
         times(shuffled, time_zone="Europe/Berlin")
     times(["2024-10-27 02:30"], time_zone="Europe/Berlin")
-    assert "an hour out" in read.log.notes[0]
+    assert "wrong by an hour" in read.log.notes[0]

@@ -29,7 +29,7 @@ def numbers(read):
         (["1.5", "inf", "1e999", "1_0", "10²", "<0.5", "1.2.3", "2.5", "3", "4"], [1.5, 2.5, 3, 4]),
     ],
 )
-def test_spellings(numbers, cells, values):
+def test_every_spelling_is_read(numbers, cells, values):
     assert numbers(cells) == values
 
 
@@ -43,12 +43,12 @@ def test_spellings(numbers, cells, values):
         (["1.234", "2.345", "1,5"], ","),
     ],
 )
-def test_a_doubtful_mark_is_asked_about(numbers, cells, delimiter):
+def test_an_ambiguous_mark_is_asked_about(numbers, cells, delimiter):
     with pytest.raises(AmbiguousFile, match=f"row 2.*{cells[0]}.*--decimal"):
         numbers(cells, delimiter)
 
 
-def test_the_answer_settles_it(numbers):
+def test_the_decimal_option_decides(numbers):
     assert numbers(["1,234"], decimal="comma") == [1.234]
     assert numbers(["1,234"], decimal="point") == [1234]
 
@@ -57,7 +57,7 @@ def test_three_decimals_need_no_question_where_points_are_usual(numbers):
     assert numbers(["1.234", "2.345"], ",") == numbers(["1.234", "2.345"], "\t") == [1.234, 2.345]
 
 
-def test_a_neighbour_or_a_late_row_settles_it(read, numbers):
+def test_a_neighbour_or_a_late_row_shows_the_decimal_mark(read, numbers):
     assert read("t;x;y\n1;5.529;9,2\n2;10.408;9,4\n")["x"] == [(1, 5529), (2, 10408)]
     assert numbers(["1,234"] * 60_000 + ["1,5"])[0] == 1.234
 
@@ -75,7 +75,7 @@ def test_mixed_conventions_are_refused(numbers, cells, cause):
         numbers(cells)
 
 
-def test_a_loggers_stand_in_is_pointed_out(read, numbers):
+def test_a_loggers_missing_value_code_is_pointed_out(read, numbers):
     assert numbers(["1", "-9999"]) == [1, -9999]
     assert "-9999" in read.log.notes[0]
 
@@ -86,3 +86,20 @@ def test_one_column_of_decimal_commas(write):
     with pytest.raises(AmbiguousFile, match="--delimiter"):
         read_table(bare)
     assert read_table(bare, ReadOptions(delimiter="none")).numbers(0).tolist() == [0.53, 0.21, 0.4]
+
+
+def test_a_shortened_number_is_refused_and_a_word_is_skipped(read):
+    with pytest.raises(UserError, match=r"row 3: '1\.2 Mil'"):
+        read("t,x\n1,950\n2,1.2 Mil\n3,900\n")
+    assert read("t,x\n1,950\n2,4K\n3,900\n") == {"x": [(1, 950), (3, 900)]}
+
+
+def test_a_missing_value_code_is_pointed_out_and_can_be_named(read, write):
+    text = "t,x\n1,20.5\n2,-888.88\n"
+    assert read(text) == {"x": [(1, 20.5), (2, -888.88)]}
+    assert "--missing=-888.88" in read.log.notes[0]
+    assert read(text, missing="-999,-888.88") == {"x": [(1, 20.5)]}
+    assert read.log.lines() == ["Skipped 1 row: no reading (first at row 3: '-888.88')"]
+    assert str(read_table(write(text), ReadOptions(missing="-888.88")).numbers(1)[1]) == "nan"
+    with pytest.raises(UserError, match="--missing takes numbers"):
+        read(text, missing="none")

@@ -23,7 +23,7 @@ def test_text_is_the_same_however_it_was_saved(write, codec, line_end):
         "a\nKühler ".encode() + b"\xe9",
     ],
 )
-def test_a_doubtful_code_page_is_refused(write, data):
+def test_an_ambiguous_code_page_is_refused(write, data):
     with pytest.raises(UserError, match=r"row 2.*UTF-8"):
         read_text(write(data))
 
