@@ -20,13 +20,13 @@ RECORDS = [
     ("waveform/cwru_97_normal.mat", "X097_DE_time", 48_000),
     ("waveform/cwru_105_inner_race.mat", "X105_DE_time", 12_000),
 ]
-G_A_COUNT = 1 / 256
+G_PER_COUNT = 1 / 256
 
 
 class Recording:
     """A feature's source that needs no polling."""
 
-    poll = poll_ms = None
+    poll, poll_ms = None, 0
 
 
 def record_g(path, key, recorded_hz, rate_hz):
@@ -36,7 +36,7 @@ def record_g(path, key, recorded_hz, rate_hz):
 def readings(counts, length, name, template):
     """What a node would read for each whole window."""
     window = Window(length)
-    feature = Feature(Recording, window, name, G_A_COUNT)
+    feature = Feature(Recording, window, name, G_PER_COUNT)
     feature.set_template(template)
     values = []
     for start in range(0, len(counts) - length + 1, length):
@@ -51,13 +51,13 @@ def compare(rate_hz, length, same_rms=False, features=FEATURES):
     if same_rms:
         records = [0.3 * g / g[: len(g) // 2].std() for g in records]
     early, late = zip(
-        *(np.array_split(np.round(g / G_A_COUNT).astype(int), 2) for g in records), strict=True
+        *(np.array_split(np.round(g / G_PER_COUNT).astype(int), 2) for g in records), strict=True
     )
     results = {}
     for name in features:
         template = None
         if name == "histogram":
-            trained = histogram.train(early[0] * G_A_COUNT, early[1] * G_A_COUNT, window=length)
+            trained = histogram.train(early[0] * G_PER_COUNT, early[1] * G_PER_COUNT, window=length)
             template = trained.template
         good, bad = (readings(counts, length, name, template) for counts in early)
         threshold, _ = histogram.separation(good.mean(), good.std(), bad.mean(), bad.std())

@@ -1,11 +1,11 @@
 """An 8-channel node with a full backlog, under real MicroPython in a small heap.
 
-    python -m benchmarks.node_memory [RECONNECTIONS [HEAP_KIB [CONNECTIONS_A_PUSH]]]
+    python -m benchmarks.node_memory [RECONNECTIONS [HEAP_KIB [CONNECTIONS_PER_PUSH]]]
 
 It loads the files that `node flash` copies, and takes 1,000 samples between connections to a real
 Mosquitto. The host acknowledges one report a connection, so the backlog stays full and is thinned
 all the while, in the heap and in flash. The sensors are counters, and the modules that need
-`machine` or `network` are not loaded. With CONNECTIONS_A_PUSH, the host also sends new tolerances
+`machine` or `network` are not loaded. With CONNECTIONS_PER_PUSH, the host also sends new tolerances
 for all channels that often.
 """
 
@@ -26,13 +26,13 @@ from tests.support.brokers import LOOPBACK, Client, Mosquitto
 TARGET_KIB = 128
 FLAT_BYTES = 2048
 NAMES = [f"channel-{number}" for number in range(8)]
-SAMPLES_A_CONNECTION = 1000
+SAMPLES_PER_CONNECTION = 1000
 NEVER = sys.maxsize
 TOLERANCE = {"nominal": 1, "high": {"main": 8, "preventive": 6}, "smooth": 4, "vote": [2, 3]}
 START = "import main; main.keep_heap_compact(); import asyncio, gc, soak; "
 SOAK = START + "asyncio.run(soak.soak(*soak.build() + ({cycles}, {steps})))"
 CODE_BYTES = START + "gc.collect(); print(gc.mem_alloc())"
-BYTES_A_SAMPLE = f"""{START}
+BYTES_PER_SAMPLE = f"""{START}
 def measure(channels, samples=10_000):
     gc.disable()
     before = gc.mem_alloc()
@@ -43,7 +43,7 @@ def measure(channels, samples=10_000):
 print(measure(soak.build()[0].channel_set.channels))
 """
 
-After = namedtuple("After", "heap_bytes connections refused version reports dropped")
+State = namedtuple("State", "heap_bytes connections refused version reports dropped")
 
 
 def node_settings(port):
@@ -69,7 +69,7 @@ def flash(folder, port):
 
 
 def run(folder, script, heap_kib=2048):
-    """What the board prints. A failure's last words are among it."""
+    """What the board prints, including any traceback."""
     return subprocess.run(
         [micropython.interpreter(), "-X", f"heapsize={heap_kib}k", "-c", script],
         stdout=subprocess.PIPE,
@@ -81,64 +81,67 @@ def run(folder, script, heap_kib=2048):
     ).stdout
 
 
-def stingy_host(port, connections_a_push):
+def slow_host(port, connections_per_push):
+    """A host that acknowledges only one report per connection."""
     client = Client(port, topics.up("soak", "+"))
-    greeted, answered = 0, 0
+    connections, acknowledged = 0, 0
 
     def on_message(paho, _data, message):
-        nonlocal greeted, answered
+        nonlocal connections, acknowledged
         kind = topics.split(message.topic)[2]
-        heard = uplink.decode("soak", kind, message.payload)
-        if kind == topics.PRESENCE and heard["online"]:
-            greeted += 1
-        elif kind == topics.REPORT and answered < greeted:
-            answered = greeted
-            if greeted % connections_a_push == 0:
-                desired = {"version": greeted, "channels": dict.fromkeys(NAMES, TOLERANCE)}
+        decoded = uplink.decode("soak", kind, message.payload)
+        if kind == topics.PRESENCE and decoded["online"]:
+            connections += 1
+        elif kind == topics.REPORT and acknowledged < connections:
+            acknowledged = connections
+            if connections % connections_per_push == 0:
+                desired = {"version": connections, "channels": dict.fromkeys(NAMES, TOLERANCE)}
                 paho.publish(topics.down("soak", topics.DESIRED), codec.encode(desired), qos=1)
-            ack = codec.encode({"boot": heard["boot"], "seqs": [heard["seq"]]})
+            ack = codec.encode({"boot": decoded["boot"], "seqs": [decoded["seq"]]})
             paho.publish(topics.down("soak", topics.ACK), ack, qos=1)
 
     client.paho.on_message = on_message
     return client
 
 
-def soak(folder, reconnections, heap_kib, connections_a_push=NEVER):
+def soak(folder, reconnections, heap_kib, connections_per_push=NEVER):
     """The node's state after each connection, and what went wrong."""
     board = folder / "board"
-    script = SOAK.format(cycles=reconnections, steps=SAMPLES_A_CONNECTION // len(NAMES))
-    with Mosquitto(folder) as broker, stingy_host(broker.port, connections_a_push):
+    script = SOAK.format(cycles=reconnections, steps=SAMPLES_PER_CONNECTION // len(NAMES))
+    with Mosquitto(folder) as broker, slow_host(broker.port, connections_per_push):
         flash(board, broker.port)
         lines = run(board, script, heap_kib).splitlines()
-    states = [After(*map(int, line.split())) for line in lines if line.replace(" ", "").isdigit()]
-    troubles = [line for line in lines if not line.replace(" ", "").isdigit()]
+    states = [State(*map(int, line.split())) for line in lines if line.replace(" ", "").isdigit()]
+    problems = [line for line in lines if not line.replace(" ", "").isdigit()]
     if len(states) < reconnections:
-        troubles.append(f"it stopped after {len(states)} connections")
+        problems.append(f"it stopped after {len(states)} connections")
     for number, state in enumerate(states, 1):
-        pushed = number - number % connections_a_push
+        pushed = number - number % connections_per_push
         if (state.connections, state.refused, state.version) != (number, 0, pushed):
-            return states, [*troubles, f"after connection {number}: {state}"]
-    return states, troubles
+            return states, [*problems, f"after connection {number}: {state}"]
+    return states, problems
 
 
-def main(reconnections=1000, heap_kib=TARGET_KIB, connections_a_push=NEVER):
-    print(f"{reconnections * SAMPLES_A_CONNECTION:,} samples in {heap_kib} KiB")
+def main(reconnections=1000, heap_kib=TARGET_KIB, connections_per_push=NEVER):
+    print(f"{reconnections * SAMPLES_PER_CONNECTION:,} samples in {heap_kib} KiB")
     with tempfile.TemporaryDirectory() as name:
-        states, troubles = soak(Path(name), reconnections, heap_kib, connections_a_push)
+        states, problems = soak(Path(name), reconnections, heap_kib, connections_per_push)
         code_bytes = int(run(Path(name, "board"), CODE_BYTES))
-        bytes_a_sample = float(run(Path(name, "board"), BYTES_A_SAMPLE))
+        bytes_per_sample = float(run(Path(name, "board"), BYTES_PER_SAMPLE))
     print(f"loaded code: {code_bytes:,} bytes")
-    print(f"normalise, grade and vote: {bytes_a_sample:g} bytes a sample (target 0)")
-    if troubles:
-        print("failed:", *troubles, sep="\n  ")
+    print(f"normalise, grade and vote: {bytes_per_sample:g} bytes a sample (target 0)")
+    if problems:
+        print("failed:", *problems, sep="\n  ")
         return 1
     heap, last = [state.heap_bytes for state in states], states[-1]
     growth = max(heap[len(heap) // 2 :]) - max(heap[: len(heap) // 2])
-    print(f"connections: {last.connections:,}; sets applied: {last.version // connections_a_push}")
+    print(
+        f"connections: {last.connections:,}; sets applied: {last.version // connections_per_push}"
+    )
     print(f"backlog: {last.reports} reports; {last.dropped:,} entries thinned out")
     print(f"most in use between connections: {max(heap):,} bytes")
     print(f"second half over first: {growth:+} bytes (target {FLAT_BYTES} or less)")
-    return int(bytes_a_sample > 0 or growth > FLAT_BYTES)
+    return int(bytes_per_sample > 0 or growth > FLAT_BYTES)
 
 
 if __name__ == "__main__":

@@ -5,13 +5,13 @@ import gc
 import json
 
 # In the flashed form, these share one module.
-from guardband_node import Backoff, Folder, MqttLink, Node, Storage
+from guardband_node import Backoff, Folder, MqttLink, Node, Sensor, Storage
 
 
-class Wave:
+class Wave(Sensor):
     """A saw tooth that crosses both limits, and now and then gives nothing."""
 
-    gain, offset = 0.001, 0.0
+    gain = 0.001
 
     def __init__(self, number):
         self.count = 1000 + 997 * number

@@ -1,4 +1,4 @@
-"""The hardware of the board that this runs on, with the two ports' differences settled."""
+"""The hardware of this board. It hides the differences between the ESP32 and RP2 ports."""
 
 import time
 from binascii import hexlify
@@ -23,12 +23,12 @@ _UNIX_S_AT_2000 = 946_684_800
 
 
 class Board:
-    """`clock` is MicroPython's `time`, or stands in for it."""
+    """`clock` is MicroPython's `time` module, or a fake of it."""
 
     def __init__(self, name: str, clock: "Any" = time) -> None:
         self.family = boards.facts(name).FAMILY
         self.clock = clock
-        self.shared: dict = {}  # where drivers keep a chip that several channels read
+        self.shared: dict = {}  # chips that several channels read, by name
         self._buses: dict = {}
         self._free_controllers = [0, 1]
 
@@ -36,7 +36,7 @@ class Board:
         """An object with `read_uv()`."""
         converter: Any = machine.ADC  # its methods differ by port
         if self.family == "rp2":
-            # From a Pin: a channel number would leave the pad set up as digital.
+            # Pass a Pin: with a channel number, the pad would stay in digital mode.
             return _PicoAdc(converter(machine.Pin(pin)))
         return converter(machine.Pin(pin), atten=converter.ATTN_11DB)
 
@@ -49,10 +49,11 @@ class Board:
         return machine.Pin(pin, machine.Pin.IN, machine.Pin.PULL_UP)
 
     def output(self, pin: int | str, level: int) -> "Any":
-        """The level is set with the mode, so that a relay does not click at each start."""
+        """Sets the level together with the mode, so that a relay does not click at each start."""
         return machine.Pin(pin, machine.Pin.OUT, value=level)
 
     def device(self) -> str:
+        """The chip's unique id."""
         return hexlify(machine.unique_id()).decode()
 
     def reset_cause(self) -> str:
@@ -61,15 +62,15 @@ class Board:
                 return name
         return "other"
 
-    def set_calendar(self, unix_s: int) -> None:
-        """TLS checks a certificate's dates against the real-time clock."""
+    def set_rtc(self, unix_s: int) -> None:
+        """Set the real-time clock, which TLS checks a certificate's dates against."""
         if self.clock.gmtime(0)[0] == 2000:
             unix_s = max(0, unix_s - _UNIX_S_AT_2000)
         try:
             now = self.clock.gmtime(unix_s)
             machine.RTC().datetime((now[0], now[1], now[2], now[6], now[3], now[4], now[5], 0))
         except (OverflowError, ValueError, OSError):
-            pass  # a wild time, beyond a machine word or the clock's years, must not stop the node
+            pass  # a time outside the clock's range must not stop the node
 
     def _new_bus(self, sda: "Any", scl: "Any") -> "Any":
         for controller in self._free_controllers:

@@ -1,8 +1,8 @@
-"""Storage that is lost at a restart."""
+"""Storage in RAM, which is lost at a restart."""
 
 
 class MemoryFolder:
-    """A folder for a node that has no flash."""
+    """Has the methods of `storage.Folder`, for a node that cannot use its flash."""
 
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}

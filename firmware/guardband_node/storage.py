@@ -1,8 +1,8 @@
-"""Files that a power cut leaves old or new, never half written.
+"""Files that hold their old or their new contents after a power cut, never a part of either.
 
 A file is one line, `guardband FORMAT CRC32`, and then its body. It is written under another name
-and renamed, which littlefs does atomically. A record also keeps its last version, in case the flash
-itself spoils the newest.
+and renamed, which littlefs does atomically. A record is a file of JSON that also keeps its previous
+version, in case the flash damages the newest.
 """
 
 import json
@@ -25,7 +25,7 @@ class Folder:
         try:
             os.mkdir(path)
         except OSError:
-            pass  # it exists, or else each write will fail and be counted
+            pass  # either it exists, or each write will fail and be counted
 
     def names(self) -> list[str]:
         try:
@@ -50,7 +50,7 @@ class Folder:
 
 
 class Storage:
-    """Never raises: a node with a full or worn flash must go on watching its machine."""
+    """Never raises: a node with a full or worn flash must keep monitoring its machine."""
 
     def __init__(self, folder: "Folder | MemoryFolder") -> None:
         self.folder = folder
@@ -61,13 +61,13 @@ class Storage:
         return json.loads(body) if body else None
 
     def newest(self, name: str) -> bytes | None:
-        """The newest sound version of a record."""
+        """The newest undamaged version of a record."""
         return self.read(name) or self.read(name + _OLD)
 
     def save(self, name: str, record: dict | bytes) -> bool:
         """`record` may be JSON already."""
         body = record if isinstance(record, bytes) else json.dumps(record).encode()
-        # A spoilt file must not replace the sound fallback.
+        # A damaged file must not replace the good fallback.
         return self.write(name, [body], self.read(name) is not None)
 
     def read(self, name: str) -> bytes | None:
@@ -80,7 +80,7 @@ class Storage:
         return body if data.startswith(_header(body)) else None
 
     def write(self, name: str, body: list[bytes], keep_old: bool = False) -> bool:
-        """The body comes in pieces, so that the heap need hold only one whole copy."""
+        """The body is passed in pieces, so that the heap holds only one whole copy."""
         try:
             self.folder.write(name + _NEW, b"".join([_header(*body)] + body))
             if keep_old:
@@ -107,17 +107,17 @@ _HEADER_BYTES = len(_header())
 
 
 class WearBudget:
-    """Allows one write each `interval_ms`, and saves up to `most` that were not used."""
+    """Limits flash wear: allows one write per `interval_ms`, and saves up to `max_writes`."""
 
-    def __init__(self, interval_ms: int, at_boot: int, most: int) -> None:
+    def __init__(self, interval_ms: int, at_boot: int, max_writes: int) -> None:
         self.writes = at_boot
         self._interval_ms = self._next_ms = interval_ms
-        self._most = most
+        self._max_writes = max_writes
 
     def advance(self, uptime_ms: int) -> None:
         if uptime_ms >= self._next_ms:
             earned = 1 + (uptime_ms - self._next_ms) // self._interval_ms
-            self.writes = min(self._most, self.writes + earned)
+            self.writes = min(self._max_writes, self.writes + earned)
             self._next_ms += earned * self._interval_ms
 
     def spend(self) -> bool:

@@ -1,4 +1,4 @@
-"""Milliseconds since the start, from ticks that wrap."""
+"""Milliseconds since boot, from a tick counter that wraps around."""
 
 import asyncio
 import sys
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Uptime:
-    """A board's ticks wrap after 12.4 days, so this must be read at least every 6."""
+    """A board's ticks wrap after 12.4 days, so read this at least every 6 days."""
 
     def __init__(self, ticks: "Any" = None) -> None:
         self._ticks = ticks or (

@@ -31,7 +31,7 @@ class Rig:
         self._power.value(1)
 
     def power_off(self) -> None:
-        """The voltages go first, or they would feed the node through its pins."""
+        """The voltages are removed first, or they would power the node through its pins."""
         self._drive(0, 0)
         self._power.value(0)
         self._clock.sleep_ms(DISCHARGE_MS)
@@ -45,7 +45,7 @@ class Rig:
         if first_v is None:
             self._cut.value(1)
         self._drive(first_v, second_v)
-        # A wire is mended only now, so that the node meets no voltage on its way.
+        # Reconnect the wire only after the voltage has settled, so that the node reads no ramp.
         self._cut.value(first_v is None)
 
     def _drive(self, *levels_v: float | None) -> None:

@@ -1,4 +1,4 @@
-"""What nodes and the host say to each other. Runs under CPython and MicroPython.
+"""The messages between nodes and the host. Runs under CPython and MicroPython.
 
 protocol/README.md is the specification. The checks for each direction are separate modules, so
 that a board loads only those for the messages that it receives.

@@ -6,8 +6,11 @@ MAX_ACKED_REPORTS = 1024
 
 
 def decode(kind: str, payload: bytes) -> dict:
-    """The checked message. Of `desired` only the version is checked here, so that a node can
-    name the version that it refuses; `tolerances.check_set` does the rest."""
+    """The checked message, or Refused.
+
+    For `desired`, only the version is checked here, so that a node can name the version that it
+    refuses. `tolerances.check_set` checks the rest.
+    """
     check = _CHECKS.get(kind)
     if check is None:
         raise Refused("the topic's last level is no known kind of message")

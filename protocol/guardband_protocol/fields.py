@@ -2,16 +2,16 @@
 
 from guardband_protocol import Refused
 
-SMALL_INT_MAX = (1 << 30) - 1  # what a board holds without allocating
+SMALL_INT_MAX = (1 << 30) - 1  # the largest integer that a board holds without allocating
 MAX_TIME_MS = 100_000_000_000_000  # the year 5138: two such times still add up to a valid date
 MAX_NAME_CHARS = 128
 MAX_NAME_LETTERS = MAX_NAME_CHARS  # SHIM
 _FLOAT32_MAX = 3.4e38
 
 
-def integer(value: object, where: str, least: int = 0, most: int = SMALL_INT_MAX) -> int:
-    if type(value) is not int or not least <= value <= most:
-        raise Refused(f"{where} must be a whole number from {least} to {most}")
+def integer(value: object, where: str, minimum: int = 0, maximum: int = SMALL_INT_MAX) -> int:
+    if type(value) is not int or not minimum <= value <= maximum:
+        raise Refused(f"{where} must be a whole number from {minimum} to {maximum}")
     return value
 
 
@@ -31,9 +31,9 @@ def flag(value: object, where: str) -> bool:
     return value
 
 
-def text(value: object, where: str, most: int = MAX_NAME_CHARS) -> str:
-    if type(value) is not str or not 0 < len(value) <= most:
-        raise Refused(f"{where} must be text of 1 to {most} letters")
+def text(value: object, where: str, maximum: int = MAX_NAME_CHARS) -> str:
+    if type(value) is not str or not 0 < len(value) <= maximum:
+        raise Refused(f"{where} must be text of 1 to {maximum} letters")
     for letter in value:
         # Lone surrogates and NUL are valid JSON, but no database stores them.
         if letter < " " or 0xD800 <= ord(letter) <= 0xDFFF:
@@ -41,9 +41,9 @@ def text(value: object, where: str, most: int = MAX_NAME_CHARS) -> str:
     return value
 
 
-def table(value: object, where: str, most: int = 64) -> dict:
-    if type(value) is not dict or len(value) > most:
-        raise Refused(f"{where} must be an object with at most {most} keys")
+def table(value: object, where: str, maximum: int = 64) -> dict:
+    if type(value) is not dict or len(value) > maximum:
+        raise Refused(f"{where} must be an object with at most {maximum} keys")
     return value
 
 
@@ -55,9 +55,9 @@ def by_name(value: object, where: str) -> dict:
     return named
 
 
-def items(value: object, where: str, least: int, most: int) -> list:
-    if type(value) is not list or not least <= len(value) <= most:
-        count = least if least == most else f"{least} to {most}"
+def items(value: object, where: str, minimum: int, maximum: int) -> list:
+    if type(value) is not list or not minimum <= len(value) <= maximum:
+        count = minimum if minimum == maximum else f"{minimum} to {maximum}"
         raise Refused(f"{where} must be a list of {count} items")
     return value
 
@@ -69,8 +69,8 @@ def numbers(value: object, where: str, count: int) -> list:
     return listed
 
 
-def names(value: object, where: str, least: int, most: int) -> list:
-    listed = items(value, where, least, most)
+def names(value: object, where: str, minimum: int, maximum: int) -> list:
+    listed = items(value, where, minimum, maximum)
     for item in listed:
         text(item, f"each of {where}")
     return listed

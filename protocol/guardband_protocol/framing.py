@@ -1,7 +1,7 @@
-"""Messages on a serial line: `~TOPIC PAYLOAD CRC`, one a line.
+"""Messages on a serial line, one on each line: `~TOPIC PAYLOAD CRC`.
 
-Frames are printable ASCII, because on a board's USB port the byte 0x03 stops the program. The
-start mark appears nowhere else, so a reader is back in step at the next frame after any noise.
+Frames are printable ASCII, because on a board's USB port the byte 0x03 stops the program. The start
+mark appears nowhere else, so after any noise a reader resynchronises at the next frame.
 """
 
 from guardband_protocol import codec
@@ -38,7 +38,7 @@ def _unescape(text: bytes) -> bytes:
 
 
 class FrameReader:
-    """Finds frames in bytes that arrive in any pieces. Text between frames is passed over."""
+    """Finds frames in a stream of bytes, however it is split. Text between frames is ignored."""
 
     def __init__(self, max_frame_bytes: int = MAX_FRAME_BYTES) -> None:
         self.damaged_frames = 0
@@ -46,7 +46,7 @@ class FrameReader:
         self._unfinished: bytes | None = None  # None between frames
 
     def feed(self, data: bytes) -> list[tuple[str, bytes]]:
-        """The topic and payload of each sound frame that these bytes complete."""
+        """The topic and payload of each valid frame that these bytes complete."""
         found: list[tuple[str, bytes]] = []
         for position, piece in enumerate(data.split(_START)):
             if position:

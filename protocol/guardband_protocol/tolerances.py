@@ -1,4 +1,4 @@
-"""What makes a tolerance possible. Host and node apply these same checks."""
+"""The checks of a tolerance. The host and the node both run them."""
 
 from guardband_protocol import Refused, fields
 
@@ -15,14 +15,14 @@ SIDES = (("high", 1), ("low", -1))
 
 
 def check_set(desired: dict) -> None:
-    """Refuse a versioned set unless every channel's tolerance is possible."""
+    """Refuse a versioned set unless every channel's tolerance is valid."""
     fields.integer(desired.get("version"), "version")
     for name, tolerance in fields.by_name(desired.get("channels"), "channels").items():
         check(tolerance, name)
 
 
 def check(tolerance: object, where: str = "tolerance") -> None:
-    """Refuse one channel's tolerance unless it is possible. A null field counts as absent."""
+    """Refuse one channel's tolerance unless it is valid. A null field counts as absent."""
     given = fields.table(tolerance, where)
     nominal = fields.number(given.get("nominal"), f"{where}.nominal")
     for side, direction in SIDES:
@@ -54,10 +54,10 @@ def _check_side(side: object, where: str, nominal: float, direction: int) -> Non
     if limits.get("curve") is not None:
         if preventive is None:
             raise Refused(f"{where}.curve needs a preventive limit")
-        least_age_s = 0
+        min_age_s = 0
         for point in fields.items(limits["curve"], f"{where}.curve", 1, MAX_CURVE_POINTS):
             age_s, limit = fields.items(point, f"each point of {where}.curve", 2, 2)
-            least_age_s = fields.integer(age_s, f"the next age of {where}.curve", least_age_s) + 1
+            min_age_s = fields.integer(age_s, f"the next age of {where}.curve", min_age_s) + 1
             _check_limit(limit, f"{where}.curve", nominal, main, direction)
 
 

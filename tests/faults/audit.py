@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from guardband.downlink.confirmation import delivery_of
 from guardband.store import counters, downlink, nodes, readings
-from guardband_node.backlog import NOTE_TIMEOUT_MS
+from guardband_node.backlog.backlog import NOTE_TIMEOUT_MS
 
 READ, VERDICT, EVENT = "read", "verdict", "event"
 

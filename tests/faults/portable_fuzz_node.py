@@ -1,7 +1,7 @@
 """Damaged input all the way into a running node. MicroPython's own parsers are the laxer ones."""
 
 from guardband_node.links.mqtt import packets
-from guardband_node.links.mqtt.session import Session
+from guardband_node.links.mqtt.session import MqttSession
 from guardband_protocol import VERDICTS, framing, topics
 from guardband_sim.plant.dice import Dice
 from tests.faults.damage import below, damaged, pick
@@ -46,7 +46,7 @@ def test_a_damaged_stream_from_a_broker_gives_messages_or_ends_the_connection():
         kind, payload = pick(dice, DOWN)
         message = packets.publish(7, topics.down("pump", kind), payload, False)
         stream = b"\x20\x02\x00\x00\x90\x03\x00\x01\x01\x40\x02\x00\x02" + message + b"\xd0\x00"
-        session = Session({"keepalive_s": 30})
+        session = MqttSession({"keepalive_s": 30})
         try:
             for piece in in_pieces(dice, damaged(dice, stream[:40]) + stream[40:]):
                 delivered += len(session.feed(piece))

@@ -9,7 +9,7 @@ class PowerCut(BaseException):
     pass
 
 
-class Mortal(MemoryFolder):
+class InterruptibleFolder(MemoryFolder):
     """Worse than littlefs: a file is emptied, and then grows by `piece` bytes a step."""
 
     def __init__(self, piece=1):
@@ -51,7 +51,7 @@ def test_a_cut_at_every_step_leaves_the_old_or_the_new_tolerances():
     for earlier_sets in (0, 1, 2):
         steps, is_done = 0, False
         while not is_done:
-            rig = Rig(Mortal())
+            rig = Rig(InterruptibleFolder())
             for version in range(earlier_sets):
                 push(rig, version + 1)
             rig.folder.steps_left = steps
@@ -66,7 +66,7 @@ def test_a_cut_at_every_step_leaves_the_old_or_the_new_tolerances():
 def test_two_cuts_in_a_row_never_go_back_further():
     for first in range(7):
         for second in range(7):
-            rig = Rig(Mortal(50))
+            rig = Rig(InterruptibleFolder(50))
             push(rig, 1)
             for version, steps in ((2, first), (3, second)):
                 before = rig.node.channel_set.version
@@ -93,7 +93,9 @@ def test_a_damaged_record_falls_back_and_never_replaces_its_fallback():
 def test_a_cut_while_files_are_joined_sends_no_reading_twice():
     quick = {"channels": [{"name": "x", "period_ms": 5000}], "report_ms": 320_000}
     for steps in range(32):
-        rig = Rig(Mortal(2000), spill_files=3, backlog_bytes=4096, health_ms=1 << 30, **quick)
+        rig = Rig(
+            InterruptibleFolder(2000), spill_files=3, backlog_bytes=4096, health_ms=1 << 30, **quick
+        )
         rig.folder.steps_left = steps
         try:
             rig.run(1 << 30)

@@ -1,8 +1,9 @@
-"""A node with settable sensors and a host that answers it in place, under either interpreter."""
+"""A node with settable sensors, and a fake host that replies to it. For both interpreters."""
 
 from guardband_node import settings
 from guardband_node.memory_folder import MemoryFolder
 from guardband_node.node import Node
+from guardband_node.sensor import Sensor
 from guardband_node.storage import Storage
 from guardband_protocol import codec, topics, uplink
 
@@ -21,8 +22,8 @@ def given_settings(**changes):
     return given
 
 
-class Sensor:
-    gain, offset = 0.001, 0.0
+class FakeSensor(Sensor):
+    gain = 0.001
 
     def __init__(self, value=1):
         self.value = value
@@ -31,13 +32,25 @@ class Sensor:
         return None if self.value is None else round(self.value * 1000)
 
 
+class CountingFolder(MemoryFolder):
+    """Counts the writes of the files whose names start with `prefix`."""
+
+    def __init__(self, prefix):
+        super().__init__()
+        self.writes, self._prefix = 0, prefix
+
+    def write(self, name, data):
+        self.writes += name.startswith(self._prefix) and name.endswith(".new")
+        super().write(name, data)
+
+
 class Rig:
-    """`heard` holds every message by kind, and `stored` each report once, as a host keeps them."""
+    """`received` holds every message by kind. `stored` holds each report once, as a host does."""
 
     def __init__(self, folder=None, sensors=None, **changes):
         self.settings = settings.check(given_settings(**changes))
         self.folder = folder or MemoryFolder()
-        self.sensors = {channel["name"]: Sensor() for channel in self.settings["channels"]}
+        self.sensors = {channel["name"]: FakeSensor() for channel in self.settings["channels"]}
         self.sensors.update(sensors or {})
         self.received = {kind: [] for kind in ("report", "reported", "presence", "health", "time")}
         self.stored = {}
@@ -72,28 +85,28 @@ class Rig:
         self.node.receive(kind, codec.encode(message), self.now_ms, retained)
 
     def receive(self):
-        """The messages that wait, unanswered."""
+        """Take the node's waiting messages, without replying."""
         messages = []
         while message := self.node.next_message(self.now_ms):
-            kind, heard = message[0], uplink.decode("pump", *message)
-            self.received[kind].append(heard)
-            messages.append((kind, heard))
+            kind, decoded = message[0], uplink.decode("pump", *message)
+            self.received[kind].append(decoded)
+            messages.append((kind, decoded))
             if kind == topics.REPORT:
-                contents = {key: heard.get(key) for key in ("readings", "verdicts", "events")}
-                first = self.stored.setdefault((heard["boot"], heard["seq"]), contents)
+                contents = {key: decoded.get(key) for key in ("readings", "verdicts", "events")}
+                first = self.stored.setdefault((decoded["boot"], decoded["seq"]), contents)
                 assert first == contents, "a report changed under its number"
         return messages
 
     def answer(self, messages):
-        for kind, heard in messages:
+        for kind, decoded in messages:
             if kind == topics.REPORT:
-                self.send(topics.ACK, {"boot": heard["boot"], "seqs": [heard["seq"]]})
+                self.send(topics.ACK, {"boot": decoded["boot"], "seqs": [decoded["seq"]]})
             elif kind == topics.TIME:
-                heard["unix_ms"] = self.epoch_ms + self.now_ms
-                self.send(topics.TIME, heard)
+                decoded["unix_ms"] = self.epoch_ms + self.now_ms
+                self.send(topics.TIME, decoded)
 
     def sync(self):
-        """Connect, and talk until all is said."""
+        """Connect, and reply until the node has nothing more to send."""
         self.node.flush()
         self.node.connected()
         while messages := self.receive():

@@ -1,4 +1,4 @@
-"""Real drivers on fake chips, under either interpreter."""
+"""Real drivers on fake chips. Runs under both interpreters."""
 
 from guardband_node import drivers
 from guardband_sim.hardware import Circuit, install, probes
@@ -6,7 +6,7 @@ from guardband_sim.hardware.clock import TICKS_PERIOD, Clock
 
 
 class Rig:
-    """Its clock starts just before both kinds of ticks wrap, so every test crosses the wrap."""
+    """Its clock starts just before ticks_ms and ticks_us wrap, so every test crosses the wrap."""
 
     def __init__(self, family="esp32"):
         self.circuit = Circuit(family, Clock((TICKS_PERIOD - 300) * 1000))
@@ -25,7 +25,7 @@ class Rig:
 
     def driver(self, config):
         driver = drivers.create(config, self.board)
-        if hasattr(driver, "poll"):
+        if driver.poll_ms:
             self._polls.append(driver.poll)
         return driver
 

@@ -1,9 +1,9 @@
-"""The contents of one report, packed small until it is sent."""
+"""The contents of one report, packed compactly until it is sent."""
 
 import json
 import struct
 
-MAX_READINGS = 64  # a report needs one gap in the heap; not below the most channels of a node
+MAX_READINGS = 64  # a report needs one free block of heap; at least settings.MAX_CHANNELS
 MAX_NOTES = 16
 
 _READING = "<Bqf"  # the channel's number, the uptime, and the value or NaN
@@ -13,7 +13,7 @@ _VERDICT, _EVENT = b"v", b"e"
 _NAN = float("nan")
 
 
-class Origin:
+class BootInfo:
     """What the batches of one boot have in common."""
 
     def __init__(self, boot: int, order: int, channels: list[str]) -> None:
@@ -30,19 +30,19 @@ class Origin:
 
 
 class Batch:
-    """Readings, and notes: verdict changes and events, each a line of JSON after its kind.
+    """Readings and notes. A note is a verdict change or an event: a kind letter and a JSON line.
 
-    It stands for the reports from `seq` to `last_seq`, which held `weight` readings before any were
-    thinned.
+    A batch replaces the reports from `seq` to `last_seq`, which held `weight` readings before any
+    thinning.
     """
 
-    def __init__(self, origin: Origin, seq: int) -> None:
+    def __init__(self, origin: BootInfo, seq: int) -> None:
         self.origin = origin
         self.seq = self.last_seq = seq
         self.weight = self.reading_count = self.note_count = 0
         self.readings = b""
         self.notes = b""
-        self.dropped = origin.dropped  # its report or its file will tell of at least so many
+        self.dropped = origin.dropped  # its report or its file will count at least this many
 
     @property
     def heap_bytes(self) -> int:
@@ -54,7 +54,7 @@ class Batch:
         self.note_count = notes.count(b"\n")
 
     def joined(self, later: "Batch") -> "Batch":
-        """One batch for both, with as much left out as it takes to fit."""
+        """One batch for both, thinned as far as it takes to fit."""
         fits = self.reading_count + later.reading_count <= MAX_READINGS
         readings = self.readings + later.readings if fits else None
         stride = 2
@@ -75,10 +75,10 @@ class Batch:
         bare.fill(b"", self.notes)
         return bare
 
-    def render(self, envelope: bytes) -> bytearray:
-        """The report: the JSON object `envelope`, with these contents added."""
-        # One growing buffer: a board's heap has few large gaps.
-        report = bytearray(envelope[:-1])
+    def render(self, header: bytes) -> bytearray:
+        """The report: the JSON object `header`, with this batch's contents added."""
+        # One growing buffer, because a board's heap has few large free blocks.
+        report = bytearray(header[:-1])
         if self.readings:
             report.extend(b',"readings":{')
             for channel in range(len(self.origin.channels)):
@@ -89,34 +89,34 @@ class Batch:
         report.extend(b"}")
         return report
 
-    def _render_notes(self, kind: bytes, lead: bytes, report: bytearray) -> None:
+    def _render_notes(self, kind: bytes, prefix: bytes, report: bytearray) -> None:
         start = 0
         while start < len(self.notes):
             end = self.notes.index(b"\n", start)
             if self.notes[start] == kind[0]:
-                report.extend(lead + self.notes[start + 1 : end])
-                lead = b","
+                report.extend(prefix + self.notes[start + 1 : end])
+                prefix = b","
             start = end + 1
-        if lead == b",":
+        if prefix == b",":
             report.extend(b"]")
 
     def _render_series(self, channel: int, report: bytearray) -> None:
-        is_begun = False
+        has_started = False
         for offset in range(0, len(self.readings), _READING_BYTES):
             if self.readings[offset] == channel:
-                lead = "," if is_begun else json.dumps(self.origin.channels[channel]) + ":["
-                is_begun = True
+                prefix = "," if has_started else json.dumps(self.origin.channels[channel]) + ":["
+                has_started = True
                 _, uptime_ms, value = struct.unpack_from(_READING, self.readings, offset)
                 number = f"{value:.7g}" if abs(value) < 3.39e38 else "null"  # JSON has no NaN
-                report.extend(f"{lead}[{uptime_ms},{number}]".encode())
-        if is_begun:
+                report.extend(f"{prefix}[{uptime_ms},{number}]".encode())
+        if has_started:
             report.extend(b"],")
 
 
-class Draft:
-    """The batch that is being filled. Its buffer serves again, so a reading adds little garbage."""
+class BatchBuilder:
+    """The batch that is being filled. It reuses its buffer, so a reading makes little garbage."""
 
-    def __init__(self, origin: Origin) -> None:
+    def __init__(self, origin: BootInfo) -> None:
         self.reading_count = 0
         self.notes: list[bytes] = []
         self._origin = origin
@@ -147,8 +147,10 @@ class Draft:
 
 
 def _thinned(first: bytes, second: bytes, stride: int) -> bytes | None:
-    """Every `stride`th reading of each channel, so that a fast one cannot crowd out a slow one.
-    None if even those are too many."""
+    """Every `stride`th reading, or None if even those are too many.
+
+    Readings are counted for each channel, so that a fast channel cannot crowd out a slow one.
+    """
     kept = bytearray(MAX_READINGS * _READING_BYTES)
     seen = bytearray(256)
     end = 0
@@ -158,7 +160,7 @@ def _thinned(first: bytes, second: bytes, stride: int) -> bytes | None:
             if not seen[channel]:
                 if end == len(kept):
                     return None
-                for i in range(_READING_BYTES):  # a slice would be garbage
+                for i in range(_READING_BYTES):  # a slice would allocate
                     kept[end + i] = readings[offset + i]
                 end += _READING_BYTES
             seen[channel] = (seen[channel] + 1) % stride
@@ -166,7 +168,7 @@ def _thinned(first: bytes, second: bytes, stride: int) -> bytes | None:
 
 
 def _newest(notes: bytes) -> bytes:
-    """A service or a failure ends a life, so events outlast verdict changes."""
+    """The newest notes. Verdict changes are dropped first, because an event may end a life."""
     lines = notes.split(b"\n")[:-1]
     while len(lines) > MAX_NOTES:
         verdicts = [line for line in lines if line.startswith(_VERDICT)]

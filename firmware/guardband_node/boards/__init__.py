@@ -1,24 +1,18 @@
-"""What each board has: one module of plain facts a board, which the host reads too.
+"""The facts of each board, one module for each. The host reads them too.
 
 FAMILY        the MicroPython port
 ARCHITECTURE  for mpy-cross
-HAS_WIFI, LED whether it has a radio, and the name of its own LED
+HAS_WIFI      whether it has a radio
+LED           the name of its own LED, or None
 PINS          the GPIO numbers that a user may wire
-RESERVED      why each other pin of the chip is out of reach
-ADC, ADC2     analogue pins, and those that do not work beside Wi-Fi
+RESERVED      the chip's other pins, by the reason why they cannot be used
+ADC           analogue pins
+ADC2          analogue pins that do not work while Wi-Fi is on
 INPUT_ONLY    pins with neither an output driver nor a pull-up
-STRAPPING     pins whose level at power-on chooses how the chip boots
-ADC_ERROR_V   how far the converter may be off
+STRAPPING     pins whose level at power-on selects the boot mode
+ADC_ERROR_V   the converter's largest error
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from guardband_node.boards.catalog import ADC_RANGES_V, NAMES, facts
 
-NAMES = ("esp32", "esp32s3", "esp32c3", "pico", "pico_w", "pico2_w")
-# By family. An ESP32 reads a grounded pin as about 0.14 V, and bends above 2.45 V.
-ADC_RANGES_V = {"esp32": (0.15, 2.45), "rp2": (0.03, 3.27)}
-
-
-def facts(name: str) -> "Any":
-    return __import__(f"{__name__}.{name}", None, None, ["FAMILY"])
+__all__ = ["ADC_RANGES_V", "NAMES", "facts"]

@@ -5,5 +5,5 @@ converter's whole count. From there on all is small-integer arithmetic, so a sam
 nothing, and a board with single-precision floats decides as a PC does. Floats appear only while a
 tolerance is compiled.
 
-    count -> Channel.take -> level (Scale or Index) -> smoothing -> Limits -> Vote -> verdict
+    count -> SensorState -> level (Index) -> smoothing -> Limit -> Vote -> verdict
 """

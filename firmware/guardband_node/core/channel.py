@@ -14,15 +14,16 @@ AGE = "age"
 INPUT = "input"
 RECOVERING = "recovering"
 
-# The filter keeps extra bits, or a long one would stall short of its input.
+# The filter keeps extra bits. Without them, a long filter would never reach its input.
 _FILTER_BITS = 4
 
 
 class Channel:
-    """For each sample call `take`, then `judge`. When several channels are due together, let all
-    take before any judges, so that an index sees readings of one moment.
+    """For each sample, call `add_reading` and then `evaluate`.
 
-    The caller keeps `age_s`, the running time since the last service.
+    If several channels are due together, add all their readings before evaluating any, so that an
+    index combines readings of one moment. The caller updates `age_s`, the running time since the
+    last service.
     """
 
     parked = False  # a standby unit that is switched off or starting
@@ -42,12 +43,12 @@ class Channel:
 
     @property
     def past_main(self) -> bool:
-        """Whether the main vote stands, even while the verdict is `fault`."""
+        """Whether the main vote is tripped, even while the verdict is `fault`."""
         return self._main.tripped
 
     @property
     def past_preventive(self) -> bool:
-        """Whether the preventive vote stands, whatever the verdict."""
+        """Whether the preventive vote is tripped, whatever the verdict."""
         return self._preventive.tripped
 
     @property
@@ -64,7 +65,7 @@ class Channel:
         )
 
     def set_rule(self, rule: Rule | None) -> None:
-        """Change the rule between samples. The filter and the votes carry on."""
+        """Change the rule between samples. The filter and the votes keep their state."""
         smoothed = self.smoothed()
         self._filtered = 0
         if rule is None:
@@ -85,7 +86,7 @@ class Channel:
         self.unlatch()
 
     def unlatch(self) -> None:
-        """Forget the votes, as after a false alarm. The life goes on."""
+        """Clear the votes, as after a false alarm. The age is kept."""
         self._main.clear()
         self._preventive.clear()
 
@@ -102,7 +103,7 @@ class Channel:
         fault = self.sensor_state.fault
         if fault:
             self._recovery_left = RECOVERY_READINGS
-            return self._conclude(FAULT, fault)
+            return self._set_verdict(FAULT, fault)
         if rule is not None and not self.idle and not self._vote(rule):
             self._recovery_left = RECOVERY_READINGS
             fault = INPUT
@@ -110,17 +111,17 @@ class Channel:
             self._recovery_left -= 1
             fault = RECOVERING if self._recovery_left else None
         if self._main.tripped:
-            return self._conclude(MAIN, None)
+            return self._set_verdict(MAIN, None)
         if fault:
-            return self._conclude(FAULT, fault)
+            return self._set_verdict(FAULT, fault)
         if self._preventive.tripped:
-            return self._conclude(PREVENTIVE, None)
+            return self._set_verdict(PREVENTIVE, None)
         if self._is_too_old():
-            return self._conclude(PREVENTIVE, AGE)
-        return self._conclude(OK, None)
+            return self._set_verdict(PREVENTIVE, AGE)
+        return self._set_verdict(OK, None)
 
     def _vote(self, rule: Rule) -> bool:
-        """Cast both votes. False if the preventive one lacks an input."""
+        """Cast both votes. Returns False if the preventive vote lacks an input."""
         level = rule.reading.level()
         if level is not None:
             # Unsmoothed: nothing that the optimiser moves may delay the main alarm.
@@ -142,7 +143,7 @@ class Channel:
     def _is_too_old(self) -> bool:
         return self.rule is not None and 0 < self.rule.max_age_s <= self.age_s
 
-    def _conclude(self, verdict: str, reason: str | None) -> str:
+    def _set_verdict(self, verdict: str, reason: str | None) -> str:
         self.verdict = verdict
         self.reason = reason
         return verdict

@@ -1,4 +1,4 @@
-"""Fixed-point arithmetic that never leaves a board's 31-bit small integers."""
+"""Fixed-point arithmetic that stays within a board's 31-bit small integers."""
 
 from math import frexp
 
@@ -10,13 +10,13 @@ _LOW_BITS = 14
 _LOW_MASK = (1 << _LOW_BITS) - 1
 
 
-def clamp(value: int, most: int) -> int:
-    return most if value > most else -most if value < -most else value
+def clamp(value: int, limit: int) -> int:
+    return limit if value > limit else -limit if value < -limit else value
 
 
-def nearest(value: float, most: int) -> int:
-    """The nearest integer within ±most. Infinities saturate."""
-    return most if value >= most else round(value) if value > -most else -most
+def nearest(value: float, limit: int) -> int:
+    """The nearest integer within ±limit. Infinities saturate."""
+    return limit if value >= limit else round(value) if value > -limit else -limit
 
 
 class Scale:
@@ -30,7 +30,7 @@ class Scale:
         self._right_shift = min(30, max(0, 1 - exponent))
         self._max_input = nearest(MAX_LEVEL / abs(factor), MAX_COUNT) if factor else 0
 
-    def apply(self, value: int) -> int:
+    def multiply(self, value: int) -> int:
         value = clamp(value, self._max_input) << self._left_shift
         # In two halves, because the whole product would need 44 bits.
         high = (value >> _LOW_BITS) * self._mantissa

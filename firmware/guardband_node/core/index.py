@@ -5,13 +5,13 @@ from guardband_node.core.sensor_state import SensorState
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from guardband_node.core.learned import Conditions
+    from collections.abc import Callable
 
 
 class Index:
-    """The level `sum(weight * (value - healthy level))`, with healthy levels by condition.
+    """The level `sum(weight * (value - healthy value))`, with healthy values for each condition.
 
-    A plain channel is the case of one input, one condition and its nominal value.
+    A plain channel has one input and one operating condition, and its healthy value is nominal.
     """
 
     def __init__(
@@ -19,33 +19,34 @@ class Index:
         inputs: list[SensorState],
         weights: list[float],
         healthy: list[list],
-        conditions: "Conditions | None" = None,
+        condition_inputs: "list[SensorState] | tuple" = (),
+        find_condition: "Callable[[], int] | None" = None,
     ) -> None:
-        self._conditions = conditions
-        # Tuples: a short list takes twice the heap.
-        self._inputs = tuple(inputs + conditions.inputs if conditions else inputs)
+        self._find_condition = find_condition
+        # Tuples, because a short list takes twice as much heap.
+        self._inputs = tuple(inputs) + tuple(condition_inputs)
         self._scales = tuple(Scale(weights[i] * one.gain) for i, one in enumerate(inputs))
         self._origins = tuple(counts_of(inputs, values) for values in healthy)
-        # A healthy level lies between two counts; with a coarse converter the rest matters.
+        # A healthy level lies between two counts. With a coarse converter, the remainder matters.
         remainders = []
         for values, origins in zip(healthy, self._origins):
-            rests = [
+            errors = [
                 weights[i] * (sensor_state.value_of(origins[i]) - values[i])
                 for i, sensor_state in enumerate(inputs)
             ]
-            remainders.append(nearest(sum(rests), MAX_LEVEL))
+            remainders.append(nearest(sum(errors), MAX_LEVEL))
         self._remainders = tuple(remainders)
 
     def level(self) -> int | None:
-        """None while a sensor that it needs is at fault."""
+        """None while one of the inputs has a fault."""
         for sensor_state in self._inputs:
             if sensor_state.fault:
                 return None
-        condition = self._conditions.nearest() if self._conditions else 0
+        condition = self._find_condition() if self._find_condition else 0
         origins = self._origins[condition]
         total = self._remainders[condition]
         for i in range(len(origins)):
-            total += self._scales[i].apply(self._inputs[i].count - origins[i])
+            total += self._scales[i].multiply(self._inputs[i].count - origins[i])
         return clamp(total, MAX_LEVEL)
 
 

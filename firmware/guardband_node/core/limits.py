@@ -1,13 +1,13 @@
-"""Grading: is a level at or past a limit?"""
+"""Compares a level with a limit."""
 
 from guardband_node.core.fixed import MAX_LEVEL, ONE, Scale, nearest
 
-# Rounding must never put a reading that equals the limit inside it, so limits sit this hair early.
+# Limits are moved inward by this much, so that a reading equal to one passes it despite rounding.
 SLACK = ONE >> 14
 
 
 class Limit:
-    """One side's limit, as a distance from nominal in levels. It may move with age."""
+    """The limit on one side, as a distance from nominal in levels. It may change with age."""
 
     def __init__(
         self, direction: int, distance: float, release: float, curve: list[tuple[int, float]]
@@ -24,7 +24,7 @@ class Limit:
             ]
 
     def is_passed(self, level: int, age_s: int, tripped: bool) -> bool:
-        """Once `tripped`, a level must come back by the hysteresis before it counts as inside."""
+        """While the vote is `tripped`, a level must return by the hysteresis to count as inside."""
         distance = self._distance
         if self._ages_s:
             distance = min(distance, self._on_curve(age_s))
@@ -39,7 +39,7 @@ class Limit:
         past_point_s = age_s - self._ages_s[point]
         if past_point_s <= 0 or point == len(self._slopes):
             return self._distances[point]
-        return self._distances[point] + self._slopes[point].apply(past_point_s)
+        return self._distances[point] + self._slopes[point].multiply(past_point_s)
 
 
 def _levels(distance: float) -> int:

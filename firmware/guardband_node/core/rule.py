@@ -10,8 +10,8 @@ from guardband_protocol.tolerances import DEFAULT_HYSTERESIS, SIDES
 class Rule:
     """Holds no state, so that a whole set can be compiled before any channel changes."""
 
-    # Few rules have these, and an object pays only for the attributes that it sets.
-    needs: tuple[str, ...] = ()  # the other channels that it reads
+    # Few rules have these, and a class attribute takes no heap in each object.
+    required_channels: tuple[str, ...] = ()  # the other channels that it reads
     index: Index | None = None
     _gate: SensorState | None = None
 
@@ -33,7 +33,7 @@ class Rule:
 
         self.reading = Index([own], [self.levels_per_unit], [[nominal]])
         if tolerance.get("index"):
-            from guardband_node.core.learned import compile_index
+            from guardband_node.core.multichannel import compile_index
 
             self.index = compile_index(tolerance["index"], sensors, self.levels_per_unit)
 
@@ -43,7 +43,7 @@ class Rule:
             self._gate_count = self._gate.count_of(gate["above"])
 
     def is_idle(self) -> bool:
-        """Whether the machine is known to stand still. A dead gate sensor never silences alarms."""
+        """Whether the machine is known to be stopped. A dead gate sensor never silences alarms."""
         gate = self._gate
         if gate is None or gate.fault:
             return False

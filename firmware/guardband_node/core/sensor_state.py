@@ -1,4 +1,4 @@
-"""A channel's latest reading, its calibration, and whether it can be believed."""
+"""A channel's latest reading, its calibration, and its sensor's fault, if any."""
 
 from guardband_node.core.fixed import MAX_COUNT, nearest
 
@@ -27,9 +27,9 @@ class SensorState:
         self.offset = offset
         self.count = 0
         self.fault: str | None = DEAD  # until the first reading
-        self._least, self._most = -MAX_COUNT, MAX_COUNT
+        self._min_count, self._max_count = -MAX_COUNT, MAX_COUNT
         if plausible:
-            self._least, self._most = sorted([self.count_of(bound) for bound in plausible])
+            self._min_count, self._max_count = sorted([self.count_of(bound) for bound in plausible])
         self._stuck_after = stuck_after
         self._repeats = 0
 
@@ -40,10 +40,10 @@ class SensorState:
         return count * self.gain + self.offset
 
     def add_reading(self, count: int | None, is_idle: bool) -> None:
-        """Note a reading; None means that the sensor gave none. An idle machine `is_idle`."""
+        """None means that the sensor gave no reading. An idle machine may repeat its count."""
         if count is None:
             self.fault = DEAD
-        elif not self._least <= count <= self._most:
+        elif not self._min_count <= count <= self._max_count:
             self.fault = IMPLAUSIBLE
         else:
             if count != self.count or is_idle or not self._repeats:

@@ -9,7 +9,7 @@ class Vote:
         self.configure(1, 1, False)
 
     def configure(self, k: int, n: int, latch: bool) -> None:
-        """Change the rule. Readings already cast keep counting, and a latched alarm stays."""
+        """Change the rule. Earlier readings still count, and a latched alarm stays."""
         self._k = k
         self._latch = latch
         self._oldest_bit = 1 << (n - 1)

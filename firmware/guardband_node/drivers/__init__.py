@@ -1,94 +1,11 @@
-"""Sensor drivers: one module a type, imported only when a channel names it.
+"""Sensor drivers: one module for each sensor type, imported only if a channel uses it.
 
-A driver module has `OPTIONS` and `create(config, board)`. It may add `check(config, where)`, for
-rules across options, and `device(config)`, where channels can share a chip. Everything but `create`
-is pure, so the host refuses a wrong site file by these same declarations. docs/sensors.md describes
-the object that `create` returns.
+A driver module has `OPTIONS`, and `create(config, board)`, which returns a `sensor.Sensor`. It may
+add `check(config, where)` for rules across options, and `device(config)` if channels can share a
+chip. Only `create` touches hardware, so the host checks a site file with the same code.
+docs/sensors.md has an example.
 """
 
-import os
+from guardband_node.drivers._registry import check, check_together, create, pins, types
 
-from guardband_node.drivers.parts import options
-from guardband_protocol import Refused, fields
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from guardband_node.board import Board
-
-
-def types() -> list[str]:
-    """The names of the installed drivers. A frozen image has no folder to list."""
-    try:
-        files = os.listdir(__path__ if isinstance(__path__, str) else __path__[0])
-    except OSError:
-        return []
-    return sorted({name.split(".")[0] for name in files if "." in name and name[0] not in "._"})
-
-
-def check(config: object, where: str = "sensor") -> dict:
-    """The config with its defaults filled in, or Refused."""
-    given = dict(fields.table(config, where))
-    kind = given.pop("type", None)
-    module = _module(kind, where)
-    filled = options.fill(given, module.OPTIONS, where)
-    filled["type"] = kind
-    if hasattr(module, "check"):
-        module.check(filled, where)
-    return filled
-
-
-def pins(config: dict) -> list[tuple[int, str]]:
-    """Each pin that a sensor takes, and for what: adc, input, onewire, sda or scl."""
-    return options.pins(check(config), _module(config["type"]).OPTIONS)
-
-
-def check_together(configs: dict[str, dict]) -> None:
-    """Refuse a node's sensors, given by channel, unless they can all work at once."""
-    claims: dict[str, tuple[str, str]] = {}
-    for channel, given in configs.items():
-        config = check(given, channel)
-        for thing, use in _claims(channel, config):
-            other, other_use = claims.setdefault(thing, (channel, use))
-            if use != other_use:
-                raise Refused(f"{thing} cannot be {other_use} for {other} and {use} for {channel}")
-        for member in config.get("channels") or ():
-            if member not in configs or configs[member].get("channels"):
-                raise Refused(f"{channel} needs a sensor named {member} on the same node")
-
-
-def create(config: dict, board: "Board") -> "Any":
-    return _module(config.get("type")).create(check(config), board)
-
-
-def _claims(channel: str, config: dict) -> list[tuple[str, str]]:
-    """What a sensor occupies, and how. Two sensors may share a thing that they use alike."""
-    used = pins(config)
-    bus = {use: number for number, use in used}
-    claims = []
-    for number, use in used:
-        if use == "input":  # a pin has only one interrupt handler
-            use = f"the input of {channel}"
-        elif use in ("sda", "scl"):
-            use = f"{use} of the I2C bus on {bus['sda']} and {bus['scl']}"
-        claims.append((f"pin {number}", use))
-    module = _module(config["type"])
-    device = module.device(config) if hasattr(module, "device") else None
-    return claims + [device] if device else claims
-
-
-def _module(kind: object, where: str = "sensor") -> "Any":
-    if isinstance(kind, str) and 0 < len(kind) < 32 and kind[0].isalpha() and _is_word(kind):
-        try:
-            module = __import__(f"{__name__}.{kind}", None, None, ["create"])
-            if hasattr(module, "create"):
-                return module
-        except ImportError:
-            if kind in types():
-                raise
-    raise Refused(f"{where}.type must be one of {', '.join(types()) or 'the frozen drivers'}")
-
-
-def _is_word(text: str) -> bool:
-    return all(letter in "abcdefghijklmnopqrstuvwxyz0123456789_" for letter in text)
+__all__ = ["check", "check_together", "create", "pins", "types"]

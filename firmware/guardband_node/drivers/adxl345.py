@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from guardband_node.board import Board
 
-_RATE_CODES = {100: 0x0A, 200: 0x0B, 400: 0x0C, 800: 0x0D}  # 400 kHz I2C carries no more
+_RATE_CODES = {100: 0x0A, 200: 0x0B, 400: 0x0C, 800: 0x0D}  # the limit of 400 kHz I2C
 _RANGES_G = (2, 4, 8, 16)
 
 OPTIONS = dict(
@@ -32,7 +32,7 @@ class Adxl345(accelerometer.Accelerometer):
     data_register = 0x32
     data_bits = 13
     data_shift = 0
-    g_a_count = 1 / 256  # at full resolution, whatever the range
+    g_per_count = 1 / 256  # at full resolution, whatever the range
 
     def setup(self, config: dict) -> list[tuple[int, int]]:
         return [
@@ -44,10 +44,10 @@ class Adxl345(accelerometer.Accelerometer):
             (_POWER_CTL, _MEASURE),
         ]
 
-    def waiting(self) -> int:
+    def frames_waiting(self) -> int:
         self.overruns += self.register(_INT_SOURCE) & _OVERRUN
         entries = self.register(_FIFO_STATUS) & _ENTRIES
-        # The data registers hold one frame beyond the FIFO. Any more is a garbled answer.
+        # The data registers hold one more frame than the FIFO. A higher count is a bus error.
         return entries if entries <= accelerometer.FIFO_FRAMES + 1 else 0
 
 

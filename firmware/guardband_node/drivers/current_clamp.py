@@ -1,4 +1,4 @@
-"""A current transformer with a burden, biased to mid-scale on an analogue pin. Gives amperes."""
+"""A current transformer with a burden resistor, biased to mid-scale on an analogue pin."""
 
 from guardband_node.drivers.parts import options
 from guardband_node.waveform.window import FEATURES, Feature, Window
@@ -14,18 +14,18 @@ OPTIONS = {
     "feature": options.choice(FEATURES, "rms"),
 }
 
-_SAMPLES_A_CYCLE = 32
+_SAMPLES_PER_CYCLE = 32
 _CYCLES = 4
 _MIN_BIAS_MV, _MAX_BIAS_MV = 500, 2800
 
 
 class _Clamp:
-    """Samples one whole mains cycle at a time, so that the node never waits more than 20 ms."""
+    """Samples one mains cycle at a time, so that it never blocks the node for more than 20 ms."""
 
     poll_ms = 200
 
     def __init__(self, config: dict, board: "Board") -> None:
-        self.window = Window(_SAMPLES_A_CYCLE * _CYCLES)
+        self.window = Window(_SAMPLES_PER_CYCLE * _CYCLES)
         self._adc = board.adc(config["pin"])
         self._clock = board.clock
         self._cycle_us = 1_000_000 // config["mains_hz"]
@@ -41,22 +41,22 @@ class _Clamp:
         except OSError:
             is_biased = False
         if not is_biased:
-            self.window.lose()
+            self.window.discard()
 
     def _sample_cycle(self) -> int:
         """Returns the cycle's mean in millivolts."""
         clock = self._clock
         total_mv = 0
         start_us = clock.ticks_us()
-        for i in range(_SAMPLES_A_CYCLE):
-            due_us = i * self._cycle_us // _SAMPLES_A_CYCLE
+        for i in range(_SAMPLES_PER_CYCLE):
+            due_us = i * self._cycle_us // _SAMPLES_PER_CYCLE
             wait_us = due_us - clock.ticks_diff(clock.ticks_us(), start_us)
             if wait_us > 0:
                 clock.sleep_us(wait_us)
             millivolts = self._adc.read_uv() // 1000
             self.window.add(millivolts)
             total_mv += millivolts
-        return total_mv // _SAMPLES_A_CYCLE
+        return total_mv // _SAMPLES_PER_CYCLE
 
 
 def device(config: dict) -> tuple[str, str]:

@@ -21,15 +21,15 @@ _SHORTED_A = 0.021
 device = analogue.device
 
 
-class Loop(analogue.Analogue):
+class CurrentLoop(analogue.Analogue):
     def __init__(self, config: dict, board: "Board") -> None:
         super().__init__(config, board)
-        shunt_ohms, volts_a_count = config["shunt_ohms"], self.source.gain
-        units_an_amp = (config["at_20ma"] - config["at_4ma"]) / 0.016
-        self.gain = units_an_amp * volts_a_count / shunt_ohms
-        self.offset = config["at_4ma"] - units_an_amp * 0.004
-        self._broken = round(_BROKEN_A * shunt_ohms / volts_a_count)
-        self._shorted = round(min(_SHORTED_A * shunt_ohms, self.most_v) / volts_a_count)
+        shunt_ohms, volts_per_count = config["shunt_ohms"], self.source.gain
+        units_per_amp = (config["at_20ma"] - config["at_4ma"]) / 0.016
+        self.gain = units_per_amp * volts_per_count / shunt_ohms
+        self.offset = config["at_4ma"] - units_per_amp * 0.004
+        self._broken = round(_BROKEN_A * shunt_ohms / volts_per_count)
+        self._shorted = round(min(_SHORTED_A * shunt_ohms, self.max_v) / volts_per_count)
 
     def read(self) -> int | None:
         count = self.source.read()
@@ -47,5 +47,5 @@ def check(config: dict, where: str) -> None:
         raise Refused(f"{where}.shunt_ohms must lie from 50 to 150 on the board's own pins")
 
 
-def create(config: dict, board: "Board") -> Loop:
-    return Loop(config, board)
+def create(config: dict, board: "Board") -> CurrentLoop:
+    return CurrentLoop(config, board)

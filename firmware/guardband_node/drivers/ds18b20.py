@@ -3,6 +3,7 @@
 from binascii import unhexlify
 
 from guardband_node.drivers.parts import options
+from guardband_node.sensor import Sensor
 from guardband_protocol import Refused
 
 TYPE_CHECKING = False
@@ -25,9 +26,8 @@ def _check_rom(rom: object, where: str) -> str:
 OPTIONS = {"pin": options.pin("onewire"), "rom": options.Option(_check_rom, None)}
 
 
-class Thermometer:
+class Thermometer(Sensor):
     gain = 1 / 16
-    offset = 0.0
     poll_ms = 50
 
     def __init__(self, config: dict, board: "Board") -> None:
@@ -50,7 +50,7 @@ class Thermometer:
         if self._started_ms is not None:
             if 0 <= clock.ticks_diff(clock.ticks_ms(), self._started_ms) < _CONVERSION_MS:
                 return
-            # The result stays in the chip, so one garbled transfer deserves a second.
+            # The result stays in the chip, so a corrupted transfer is tried once more.
             fetched = self._converting and (self._fetch() or self._fetch())
             self._count = _temperature(self._scratchpad) if fetched else None
             self.starting = False

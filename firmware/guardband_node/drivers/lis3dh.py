@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 _RATE_CODES = {100: 5, 200: 6, 400: 7, 1344: 9}
 _RANGES_G = (2, 4, 8, 16)
-_G_A_COUNT = (0.001, 0.002, 0.004, 0.012)  # the last is not double the one before
+_G_PER_COUNT = (0.001, 0.002, 0.004, 0.012)  # the last is not double the one before
 
 OPTIONS = dict(
     accelerometer.OPTIONS,
@@ -36,7 +36,7 @@ class Lis3dh(accelerometer.Accelerometer):
 
     def setup(self, config: dict) -> list[tuple[int, int]]:
         scale = _RANGES_G.index(config["range_g"])
-        self.g_a_count = _G_A_COUNT[scale]
+        self.g_per_count = _G_PER_COUNT[scale]
         return [
             (_CTRL_REG1, _RATE_CODES[config["rate_hz"]] << 4 | _ALL_AXES),
             (_CTRL_REG4, scale << 4 | _HIGH_RESOLUTION),
@@ -45,7 +45,7 @@ class Lis3dh(accelerometer.Accelerometer):
             (_FIFO_CTRL_REG, _STREAM),
         ]
 
-    def waiting(self) -> int:
+    def frames_waiting(self) -> int:
         status = self.register(_FIFO_SRC_REG)
         if status & _EMPTY:
             return 0

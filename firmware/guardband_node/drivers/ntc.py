@@ -17,7 +17,7 @@ OPTIONS = dict(
 )
 
 _ZERO_C_K = 273.15
-_HOTTEST_K = _ZERO_C_K + 350
+_MAX_K = _ZERO_C_K + 350
 
 check = analogue.check
 device = analogue.device
@@ -25,27 +25,26 @@ device = analogue.device
 
 class Thermistor(analogue.Analogue):
     gain = 0.001
-    offset = 0.0
 
     def __init__(self, config: dict, board: "Board") -> None:
         super().__init__(config, board)
         self._supply_v = config["supply_v"]
         self._series_ratio = config["series_ohms"] / config["r25_ohms"]
         self._beta = config["beta"]
-        # Near either rail the thermistor is shorted or cut off, not hot or cold.
-        self.least_v = max(self.least_v, 0.005 * self._supply_v)
-        self.most_v = min(self.most_v, 0.97 * self._supply_v)
+        # Near either supply rail, the thermistor is shorted or disconnected.
+        self.min_v = max(self.min_v, 0.005 * self._supply_v)
+        self.max_v = min(self.max_v, 0.97 * self._supply_v)
 
     def read(self) -> int | None:
         count = self.source.read()
         if count is None:
             return None
         volts = count * self.source.gain
-        if not self.least_v < volts < self.most_v:
+        if not self.min_v < volts < self.max_v:
             return None
         r_over_r25 = self._series_ratio * volts / (self._supply_v - volts)
         per_kelvin = 1 / (_ZERO_C_K + 25) + log(r_over_r25) / self._beta
-        if per_kelvin < 1 / _HOTTEST_K:
+        if per_kelvin < 1 / _MAX_K:
             return None
         return round((1 / per_kelvin - _ZERO_C_K) / self.gain)
 

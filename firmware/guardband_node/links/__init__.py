@@ -1,4 +1,4 @@
 """Carries a node's messages to the host and back, over MQTT or a serial line.
 
-Every deadline here is in real time, whatever clock the node samples by.
+Every timeout here is in real time, even if the node samples by a simulated clock.
 """

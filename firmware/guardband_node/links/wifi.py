@@ -1,4 +1,4 @@
-"""Joins the Wi-Fi network, and joins it again."""
+"""Joins the Wi-Fi network, and rejoins it when it is lost."""
 
 import asyncio
 
@@ -6,7 +6,7 @@ import network
 
 JOIN_POLLS = 120
 POLL_S = 0.25
-ATTEMPTS_A_RESTART = 5
+ATTEMPTS_PER_RESTART = 5
 
 
 class Radio:
@@ -25,15 +25,15 @@ class Radio:
         except OSError:
             return None
 
-    def has_served(self) -> None:
+    def reset_attempts(self) -> None:
         self._attempts = 0
 
     async def join(self) -> None:
         """Returns once joined, or raises OSError. Call it before each attempt to connect."""
         station = self._station
         self._attempts += 1
-        if self._attempts % ATTEMPTS_A_RESTART == 0:
-            station.active(False)  # a radio can say that it is joined and carry nothing
+        if self._attempts % ATTEMPTS_PER_RESTART == 0:
+            station.active(False)  # a radio can report a connection but pass no data
             await asyncio.sleep(POLL_S)
         elif self.is_joined():
             return

@@ -7,7 +7,7 @@ from guardband_protocol import FAULT, MAIN, PREVENTIVE
 class Output:
     """Active while any of its channels has one of its verdicts.
 
-    It follows the votes, so a sensor that dies during an alarm does not release the relay.
+    It follows the votes, so a sensor that fails during an alarm does not release the relay.
     """
 
     def __init__(self, config: dict, channels: dict[str, Channel]) -> None:
@@ -18,7 +18,7 @@ class Output:
 
     @property
     def level(self) -> int:
-        """For the pin. Polarity comes last, and no decision ever sees it."""
+        """The pin's level. Only this applies `active_low`, so no decision depends on polarity."""
         return int(self._is_active() != self._active_low)
 
     def _is_active(self) -> bool:

@@ -1,45 +1,39 @@
-"""Reads each channel's sensor when it is due, and has the core judge it."""
+"""Reads each channel's sensor when it is due, and has the core evaluate the reading."""
 
 from guardband_node.backlog import Backlog
 from guardband_node.core.channel import Channel
 from guardband_node.core.sensor_state import SensorState
+from guardband_node.sensor import Sensor
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-_START_TIMEOUT_MS = 60_000  # for a sensor's first conversion or window; then it is dead
+_START_TIMEOUT_MS = 60_000  # for a sensor's first result; after that it counts as dead
 _START_RETRY_MS = 100
 
-
-class NoSensor:
-    """Stands for a sensor that is missing or could not be set up."""
-
-    gain = 1e-4
-    offset = 0.0
-
-    def read(self) -> None:
-        return None
+_MISSING_SENSOR = Sensor()  # for a channel whose sensor is absent or could not be set up
+_MISSING_SENSOR.gain = 1e-4  # the resolution of injected readings
 
 
-class Input:
-    """One channel's sensor and schedule."""
+class SampledChannel:
+    """A channel with its sensor and its sampling schedule."""
 
-    # Only for a driver that works between samples.
+    # Set only for a sensor that needs polling.
     poll_ms = 0
     _poll_failed = False
 
-    def __init__(self, number: int, config: dict, sensor: "Any") -> None:
+    def __init__(self, number: int, config: dict, sensor: Sensor) -> None:
+        if not isinstance(sensor, Sensor):
+            from guardband_node.sensor_adapter import SensorAdapter
+
+            sensor = SensorAdapter(sensor)
         self.number = number
         self.sensor = sensor
         self.period_ms = period_ms = config["period_ms"]
         self.due_ms = 0
         self.sampled_ms: int | None = None
         self.elapsed_ms = 0  # between the last two samples
-        self.spare_age_ms = 0  # running time that does not yet make a second
+        self.age_remainder_ms = 0  # running time that does not yet make a second
         self.count: int | None = None
-        self.is_taken = False
-        if hasattr(sensor, "poll"):
+        self.was_sampled = False
+        if sensor.poll_ms:
             self._poll, self.poll_ms = sensor.poll, sensor.poll_ms
         gain, stuck_ms = config["gain"], config["stuck_after_ms"]
         sensor_state = SensorState(
@@ -50,15 +44,15 @@ class Input:
         )
         self.channel = Channel(config["name"], sensor_state)
 
-    def tend(self) -> None:
-        """Let a driver that works between samples do so. Call it every `poll_ms`."""
+    def poll(self) -> None:
+        """Call every `poll_ms`. If the driver raises, the next sample has no reading."""
         try:
             self._poll()
         except Exception:
             self._poll_failed = True
 
-    def take(self) -> None:
-        """A driver's failure is a fault of its channel alone."""
+    def read(self) -> None:
+        """Pass a reading to the channel. If the driver raises, only this channel has a fault."""
         count = None
         try:
             if self._poll_failed:
@@ -77,39 +71,44 @@ class Input:
 
 class Sampler:
     def __init__(self, configs: list[dict], sensors: dict, backlog: Backlog) -> None:
-        self.inputs = [
-            Input(number, config, sensors.get(config["name"]) or NoSensor())
-            for number, config in enumerate(configs)
-        ]
-        self.by_name = {one.channel.name: one for one in self.inputs}
+        self.inputs: list[SampledChannel] = []
+        self.by_name: dict[str, SampledChannel] = {}
         self.next_due_ms = 0
         self._late_samples = 0
         self._backlog = backlog
-        # A vote across sensors reads what its members have just taken.
-        votes = [one for one in self.inputs if hasattr(one.sensor, "bind")]
+        self._read_order: list[SampledChannel] = []
+        channels = {}
+        votes: list[SampledChannel] = []
+        for number, config in enumerate(configs):
+            name = config["name"]
+            one = SampledChannel(number, config, sensors.get(name) or _MISSING_SENSOR)
+            self.inputs.append(one)
+            self.by_name[name], channels[name] = one, one.channel
+            (votes if one.sensor.members else self._read_order).append(one)
+        # A vote across sensors is read last, because it uses its members' new readings.
         for one in votes:
-            one.sensor.bind({name: other.channel for name, other in self.by_name.items()})
-        self._in_order = [one for one in self.inputs if one not in votes] + votes
+            one.sensor.bind(channels)
+            self._read_order.append(one)
 
     @property
     def missed_samples(self) -> int:
-        return self._late_samples + sum([getattr(one.sensor, "missed", 0) for one in self.inputs])
+        return self._late_samples + sum([one.sensor.missed for one in self.inputs])
 
     def sample(self, uptime_ms: int, version: int) -> bool:
-        """Whether any channel's verdict changed."""
-        for one in self._in_order:
-            one.is_taken = uptime_ms >= one.due_ms and self._take(one, uptime_ms)
+        """Sample the channels that are due. Returns whether any verdict changed."""
+        for one in self._read_order:
+            one.was_sampled = uptime_ms >= one.due_ms and self._sample_channel(one, uptime_ms)
         changed = False
         next_due_ms = self.inputs[0].due_ms
         for one in self.inputs:
             next_due_ms = min(next_due_ms, one.due_ms)
-            if one.is_taken:
+            if one.was_sampled:
                 self._backlog.add_reading(one.number, uptime_ms, one.value())
-                changed = self._judge(one, uptime_ms, version) or changed
+                changed = self._evaluate(one, uptime_ms, version) or changed
         self.next_due_ms = next_due_ms
         return changed
 
-    def _take(self, one: Input, uptime_ms: int) -> bool:
+    def _sample_channel(self, one: SampledChannel, uptime_ms: int) -> bool:
         if one.sampled_ms is None:
             if uptime_ms < _START_TIMEOUT_MS and self._is_starting(one):
                 one.due_ms = uptime_ms + _START_RETRY_MS
@@ -118,25 +117,25 @@ class Sampler:
             self._late_samples += (uptime_ms - one.due_ms) // one.period_ms
             one.elapsed_ms = uptime_ms - one.sampled_ms
             if not one.channel.idle:
-                one.spare_age_ms += one.elapsed_ms
-                one.channel.age_s += one.spare_age_ms // 1000
-                one.spare_age_ms %= 1000
+                one.age_remainder_ms += one.elapsed_ms
+                one.channel.age_s += one.age_remainder_ms // 1000
+                one.age_remainder_ms %= 1000
         one.sampled_ms = uptime_ms
         # On multiples of the period, so that channels of one rate are read together.
         one.due_ms = uptime_ms - uptime_ms % one.period_ms + one.period_ms
-        one.take()
+        one.read()
         return True
 
-    def _is_starting(self, one: Input) -> bool:
-        """A channel also waits for those that it is judged by, or it would begin with a fault."""
+    def _is_starting(self, one: SampledChannel) -> bool:
+        """A channel also waits for the channels that it reads, or it would start with a fault."""
         channel = one.channel
-        needs = list(channel.rule.needs) if channel.rule else []
-        return any(
-            getattr(self.by_name[name].sensor, "starting", False)
-            for name in [channel.name] + getattr(one.sensor, "members", []) + needs
-        )
+        required = channel.rule.required_channels if channel.rule else ()
+        for name in (channel.name,) + tuple(one.sensor.members) + required:
+            if self.by_name[name].sensor.starting:
+                return True
+        return False
 
-    def _judge(self, one: Input, uptime_ms: int, version: int) -> bool:
+    def _evaluate(self, one: SampledChannel, uptime_ms: int, version: int) -> bool:
         channel = one.channel
         before = channel.verdict
         if channel.evaluate() == before:

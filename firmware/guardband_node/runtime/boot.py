@@ -1,4 +1,4 @@
-"""From power-on to a running node, and from any failure back to a restart."""
+"""Boots the node, and restarts the board after any failure."""
 
 import asyncio
 import json
@@ -7,13 +7,13 @@ import time
 
 import machine
 
-from guardband_node import unload
 from guardband_node.board import POWER, Board
+from guardband_node.heap import unload
 from guardband_node.runtime.device import Device
 from guardband_node.runtime.supervision import (
     NETWORK_TIMEOUT_MS,
     WATCHDOG_MS,
-    Boots,
+    BootCounter,
     RetryNormalBoot,
     Watchdog,
 )
@@ -27,12 +27,12 @@ SETTINGS_FILE = "settings.json"
 STATE_FOLDER = "state"
 # After a restart, a flashing tool gets this long to press Ctrl-C before the watchdog starts.
 GRACE_MS = 3000
-MEMORY_FAILURES = 10
-MEMORY_TIMEOUT_MS = 3_600_000
+MAX_MEMORY_FAILURES = 10
+MIN_UPTIME_FOR_RESTART_MS = 3_600_000
 
 
 def main(clock: "Any" = time) -> None:
-    """Returns only to leave the console to the user: without usable settings, or on Ctrl-C."""
+    """Returns to the REPL only if the settings are unusable, or on Ctrl-C."""
     try:
         settings = load_settings()
     except (OSError, ValueError) as error:
@@ -41,7 +41,7 @@ def main(clock: "Any" = time) -> None:
     board = Board(settings["board"], clock)
     after_power_on = board.reset_cause() == POWER
     storage = Storage(Folder(STATE_FOLDER))
-    boots = Boots(storage, after_power_on)
+    boots = BootCounter(storage, after_power_on)
     watchdog = device = None
     try:
         if not after_power_on:
@@ -55,22 +55,22 @@ def main(clock: "Any" = time) -> None:
         asyncio.run(device.runtime.run())
     except KeyboardInterrupt:
         if watchdog:
-            watchdog.pacify()
-        boots.forgive()
+            watchdog.keep_feeding()
+        boots.reset_failures()
         _save(device)
         return
     except RetryNormalBoot:
         _save(device)
     except Exception as error:
         getattr(sys, "print_exception", print)(error)
-        boots.note_crash(error)
+        boots.record_crash(error)
         if not boots.safe_mode:
             _save(device)
     machine.reset()
 
 
 def load_settings() -> dict:
-    """The checked settings. The checks then give their heap back."""
+    """The checked settings. The checks are then unloaded, to free their heap."""
     settings = _checked_settings()
     unload("guardband_node.settings")
     return settings
@@ -84,15 +84,18 @@ def _checked_settings() -> dict:
     return check(json.loads(text[3:] if text.startswith(b"\xef\xbb\xbf") else text))
 
 
-def _supervise(device: Device, boots: Boots, watchdog: Watchdog | None) -> None:
+def _supervise(device: Device, boots: BootCounter, watchdog: Watchdog | None) -> None:
     node = device.node
     if boots.last_crash:
         node.record("crash", 0, detail=boots.last_crash)
 
     def supervise(uptime_ms: int) -> None:
-        boots.watch(uptime_ms)
-        # Only a restart mends a fragmented heap. Not so soon that safe mode would follow.
-        if device.link.memory_failures >= MEMORY_FAILURES and uptime_ms >= MEMORY_TIMEOUT_MS:
+        boots.update(uptime_ms)
+        # Only a restart defragments the heap. Quick restarts in a row would lead to safe mode.
+        if (
+            device.link.memory_failures >= MAX_MEMORY_FAILURES
+            and uptime_ms >= MIN_UPTIME_FOR_RESTART_MS
+        ):
             raise MemoryError("the link has no room")
         if watchdog:
             watchdog.feed_if_sampling(node, uptime_ms)

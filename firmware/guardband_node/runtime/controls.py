@@ -1,6 +1,6 @@
 """What is wired to a node besides its sensors: relays, the status LED and the button."""
 
-from guardband_node.node import SERVICE, Node
+from guardband_node.node.node import SERVICE, Node
 from guardband_protocol import FAULT, MAIN, PREVENTIVE
 
 TYPE_CHECKING = False
@@ -13,16 +13,16 @@ if TYPE_CHECKING:
 INTERVAL_MS = 50
 HOLD_MS = 2000
 
-# Two seconds of the LED, in eighths of a second.
+# Blink patterns: 16 slots of an eighth of a second, with # for on.
 _SLOT_MS = 125
-_SAFE_MODE = "#.#.#..........."
+_IN_SAFE_MODE = "#.#.#..........."
 _BY_VERDICT = (
     (MAIN, "################"),
     (FAULT, "#.#.#.#.#.#.#.#."),
     (PREVENTIVE, "########........"),
 )
 _OFFLINE = "#.#............."
-_WELL = "#..............."
+_ONLINE = "#..............."
 
 
 class Relays:
@@ -44,27 +44,27 @@ class Led:
     def update(self, uptime_ms: int) -> None:
         pattern = self._pattern()
         is_lit = pattern[uptime_ms // _SLOT_MS % len(pattern)] == "#"
-        if is_lit != self._is_lit:  # a Pico W's LED hangs on the radio, and each write is slow
+        if is_lit != self._is_lit:  # a Pico W drives its LED through the radio, which is slow
             self._is_lit = is_lit
             self._pin.value(is_lit)
 
     def _pattern(self) -> str:
         if self._node.safe_mode:
-            return _SAFE_MODE
+            return _IN_SAFE_MODE
         for verdict, pattern in _BY_VERDICT:
             for channel in self._node.channel_set.channels:
                 if channel.verdict == verdict:
                     return pattern
-        return _WELL if self._link.online else _OFFLINE
+        return _ONLINE if self._link.online else _OFFLINE
 
 
 class Button:
-    """Between its pin and ground. Holding it records one service of every channel."""
+    """Wired between its pin and ground. Holding it records one service of every channel."""
 
     def __init__(self, node: Node, pin: "Any") -> None:
         self._node = node
         self._pin = pin
-        self._is_armed = False  # so one that is stuck at the start does nothing
+        self._is_armed = False  # so that a button that is stuck at boot does nothing
         self._pressed_ms: int | None = None
 
     def update(self, uptime_ms: int) -> None:

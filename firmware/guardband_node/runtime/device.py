@@ -1,4 +1,4 @@
-"""Puts a node together on a board: its drivers, its link and its controls."""
+"""Assembles a node on a board, with its drivers, its link and its controls."""
 
 import gc
 import os
@@ -8,7 +8,8 @@ from guardband_node import drivers
 from guardband_node.board import Board
 from guardband_node.links.link import Link
 from guardband_node.node import Node
-from guardband_node.runtime import Runtime, controls
+from guardband_node.runtime import controls
+from guardband_node.runtime.loop import Runtime
 from guardband_node.storage import Storage
 from guardband_node.uptime import Uptime
 from guardband_protocol.fields import SMALL_INT_MAX
@@ -19,11 +20,11 @@ if TYPE_CHECKING:
 
 
 class Device:
-    """In safe mode it touches no sensor, so that it can still tell the host what is wrong."""
+    """In safe mode it loads no driver, so that the node can still report what is wrong."""
 
     def __init__(self, settings: dict, board: Board, storage: Storage, safe_mode: bool) -> None:
         self._board = board
-        # First: an ESP32's heap grows into whatever memory the radio has not yet taken.
+        # The radio comes first, because an ESP32's heap grows into memory that the radio needs.
         self._radio = _radio(settings) if settings["mqtt"] and settings["wifi"] else None
         sensors = {} if safe_mode else self._sensors(settings["channels"])
         boot = int.from_bytes(os.urandom(4), "big") & SMALL_INT_MAX
@@ -32,11 +33,11 @@ class Device:
         except Exception:
             if not safe_mode:
                 raise
-            # What is stored may be the very thing that fails.
+            # The stored state may be the cause of the failure.
             from guardband_node.memory_folder import MemoryFolder
 
             self.node = Node(settings, {}, Storage(MemoryFolder()), boot, board.device(), True)
-        self.node.vitals = self._vitals
+        self.node.board_health = self._board_health
         self.clock = Uptime(board.clock)
         self.link = self._mqtt_link(settings) if settings["mqtt"] else self._serial_link(settings)
         self.runtime = Runtime(self.node, self.clock, self.link)
@@ -48,7 +49,7 @@ class Device:
             try:
                 if channel["sensor"]:
                     sensors[channel["name"]] = drivers.create(channel["sensor"], self._board)
-            except Exception as error:  # that channel alone is dead
+            except Exception as error:  # only that channel gets a fault
                 print(f"guardband: no sensor for {channel['name']}: {error!r}")
         return sensors
 
@@ -67,19 +68,19 @@ class Device:
 
     def _wire_controls(self, settings: dict) -> None:
         node, board = self.node, self._board
-        chores: list = [controls.Relays(node, board).update]
+        callbacks: list = [controls.Relays(node, board).update]
         if settings["led"] is not None:
-            chores.append(controls.Led(node, self.link, board.output(settings["led"], 0)).update)
+            callbacks.append(controls.Led(node, self.link, board.output(settings["led"], 0)).update)
         if settings["button"] is not None:
-            chores.append(controls.Button(node, board.input(settings["button"])).update)
+            callbacks.append(controls.Button(node, board.input(settings["button"])).update)
         if settings["mqtt"] and settings["mqtt"]["ca"]:
-            from guardband_node.runtime.calendar import Calendar
+            from guardband_node.runtime.real_time_clock import RealTimeClock
 
-            chores.append(Calendar(node, self.link, board, settings["made_unix_s"]).update)
-        for chore in chores:
-            self.runtime.after_each_step(chore, controls.INTERVAL_MS)
+            callbacks.append(RealTimeClock(node, self.link, board, settings["made_unix_s"]).update)
+        for callback in callbacks:
+            self.runtime.after_each_step(callback, controls.INTERVAL_MS)
 
-    def _vitals(self) -> dict:
+    def _board_health(self) -> dict:
         gc.collect()
         return {
             "heap_free_bytes": gc.mem_free() if hasattr(gc, "mem_free") else None,

@@ -1,4 +1,4 @@
-"""Whether a board's pins can do what the settings ask of them."""
+"""Checks that a board's pins can do what the settings ask of them."""
 
 from guardband_node import drivers
 from guardband_node.boards import ADC_RANGES_V
@@ -12,17 +12,17 @@ if TYPE_CHECKING:
 _FULL_SCALE_A = 0.0202  # a little over, for the tolerance of the shunt
 
 
-def check(settings: dict, board: "Any") -> None:
+def check_pins(settings: dict, board: "Any") -> None:
     if settings["led"] == "LED" and not board.LED:
         raise Refused(f'the {settings["board"]} has no pin named "LED"; give its number')
     sensors, others = _sensor_pins(settings), _other_pins(settings)
     for pin, use, owner in sensors + others:
-        obstacle = _obstacle(pin, use, board, bool(settings["mqtt"]))
-        if obstacle:
-            raise Refused(f"{owner} cannot use pin {pin}: on the {settings['board']} it {obstacle}")
+        reason = _why_unusable(pin, use, board, bool(settings["mqtt"]))
+        if reason:
+            raise Refused(f"{owner} cannot use pin {pin}: on the {settings['board']} it {reason}")
     for channel in settings["channels"]:
         _check_shunt(channel["name"], channel["sensor"] or {}, board)
-    # Sensors may share a bus, which is for their drivers to judge. Nothing else shares a pin.
+    # Sensors may share a bus, which `drivers.check_together` checks. No other pin may be shared.
     owners = {pin: owner for pin, _, owner in sensors}
     for pin, _, owner in others:
         if pin in owners:
@@ -30,7 +30,7 @@ def check(settings: dict, board: "Any") -> None:
         owners[pin] = owner
 
 
-def warnings(settings: dict, board: "Any") -> list[str]:
+def pin_warnings(settings: dict, board: "Any") -> list[str]:
     found = [
         f"{owner} is on pin {pin}, whose level at power-on chooses how the board boots"
         for pin, _, owner in _sensor_pins(settings) + _other_pins(settings)
@@ -49,11 +49,11 @@ def warnings(settings: dict, board: "Any") -> list[str]:
 
 
 def _check_shunt(name: str, sensor: dict, board: "Any") -> None:
-    """Or the top of the range, where the alarms are, would read as a shorted loop."""
+    """With too large a shunt, the top of the range would read as a shorted loop."""
     if sensor.get("type") == "current_loop" and sensor["pin"] is not None:
-        most_ohms = int(ADC_RANGES_V[board.FAMILY][1] / _FULL_SCALE_A)
-        if sensor["shunt_ohms"] > most_ohms:
-            raise Refused(f"channel {name} needs a shunt of at most {most_ohms} ohms on this board")
+        max_ohms = int(ADC_RANGES_V[board.FAMILY][1] / _FULL_SCALE_A)
+        if sensor["shunt_ohms"] > max_ohms:
+            raise Refused(f"channel {name} needs a shunt of at most {max_ohms} ohms on this board")
 
 
 def _bands(tolerance: dict) -> list[float]:
@@ -67,7 +67,7 @@ def _bands(tolerance: dict) -> list[float]:
     return gaps
 
 
-def _obstacle(pin: int, use: str, board: "Any", uses_wifi: bool) -> str | None:
+def _why_unusable(pin: int, use: str, board: "Any", uses_wifi: bool) -> str | None:
     for reason, reserved in board.RESERVED.items():
         if pin in reserved:
             return reason

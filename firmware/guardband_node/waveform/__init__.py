@@ -1,1 +1,4 @@
-"""Features of a sampled waveform: `kernels` sum, `features` conclude, `window` collects."""
+"""Features of a sampled waveform, such as its RMS.
+
+`window` collects samples, `kernels` sums them, and `features` turns the sums into features.
+"""

@@ -1,4 +1,4 @@
-"""Features of unsigned samples, about their own mean, so that gravity or a bias does not count.
+"""Features of unsigned samples. They are taken about the mean, which removes gravity or a bias.
 
 Samples are an `array("H")` within the bounds that `kernels` states.
 """
@@ -17,7 +17,7 @@ class Moments:
     def __init__(self, samples: array) -> None:
         n = _checked(len(samples))
         kernels.power_sums(samples, n, _totals)
-        least, most, s1, s2_0, s2_1, s3_0, s3_1, s3_2, s4_0, s4_1, s4_2, s4_3 = _totals
+        lowest, highest, s1, s2_0, s2_1, s3_0, s3_1, s3_2, s4_0, s4_1, s4_2, s4_3 = _totals
         s2 = s2_0 + (s2_1 << 13)
         s3 = s3_0 + (s3_1 << 13) + (s3_2 << 26)
         s4 = s4_0 + (s4_1 << 13) + (s4_2 << 26) + (s4_3 << 39)
@@ -26,7 +26,7 @@ class Moments:
         second = n * s2 - s1_squared
         fourth = (n * s4 - 4 * s1 * s3) * (n * n) + 3 * s1_squared * (second + n * s2)
         self.rms = sqrt(second) / n
-        self.peak = max(n * most - s1, s1 - n * least) / n
+        self.peak = max(n * highest - s1, s1 - n * lowest) / n
         self.crest = self.peak / self.rms if second else None
         self.kurtosis = fourth / (second * second) if second else None
 
@@ -36,10 +36,10 @@ class Template:
 
     def __init__(self, signs: list[int], range_counts: float, length: int) -> None:
         self._length = _checked(length)
-        bins, lift = len(signs), (kernels.MAX_SAMPLE + 1) * length
-        range_counts = min(range_counts, lift * bins)  # wider changes nothing, and may be infinite
+        bins, bias = len(signs), (kernels.MAX_SAMPLE + 1) * length
+        range_counts = min(range_counts, bias * bins)  # wider changes nothing, and may be infinite
         exact = [length * (range_counts * ((2 * b - bins) / bins)) for b in range(1, bins)]
-        edges = [lift + ceil(max(-lift, min(lift, edge))) for edge in exact] + [2 * lift]
+        edges = [bias + ceil(max(-bias, min(bias, edge))) for edge in exact] + [2 * bias]
         self._edges = array("i", edges)
         span, width_bits = edges[max(0, bins - 2)] - edges[0], 0
         while span >> width_bits >= kernels.CELLS:

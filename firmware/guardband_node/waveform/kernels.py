@@ -32,10 +32,12 @@ CELLS = 128
 
 @micropython.viper
 def power_sums(samples: ptr16, count: int, totals: ptr32):  # type: ignore[no-untyped-def]  # noqa: ANN201
-    """Fills `totals`: the least and the greatest sample, then the sums of the first to the fourth
-    power, in one to four limbs, lowest first."""
-    least = 8191
-    most = sum1 = sum2_0 = sum2_1 = sum3_0 = sum3_1 = sum3_2 = 0
+    """Fill `totals` with the lowest and the highest sample, and the sums of powers 1 to 4.
+
+    The sum of the nth power takes n limbs, and the lowest limb comes first.
+    """
+    lowest = 8191
+    highest = sum1 = sum2_0 = sum2_1 = sum3_0 = sum3_1 = sum3_2 = 0
     sum4_0 = sum4_1 = sum4_2 = sum4_3 = 0
     i = 0
     while i < count:
@@ -45,10 +47,10 @@ def power_sums(samples: ptr16, count: int, totals: ptr32):  # type: ignore[no-un
         squares = x_low = x_high = low_low = low_high = high_high = 0
         while i < end:
             x = samples[i]
-            if x < least:
-                least = x
-            if x > most:
-                most = x
+            if x < lowest:
+                lowest = x
+            if x > highest:
+                highest = x
             square = x * x
             low = square & 8191
             high = square >> 13
@@ -69,8 +71,8 @@ def power_sums(samples: ptr16, count: int, totals: ptr32):  # type: ignore[no-un
         sum4_1 += (low_low >> 13) + ((low_high & 8191) << 1)
         sum4_2 += ((low_high >> 13) << 1) + (high_high & 8191)
         sum4_3 += high_high >> 13
-    totals[0] = least
-    totals[1] = most
+    totals[0] = lowest
+    totals[1] = highest
     totals[2] = sum1
     totals[3] = sum2_0
     totals[4] = sum2_1
@@ -87,21 +89,22 @@ def power_sums(samples: ptr16, count: int, totals: ptr32):  # type: ignore[no-un
 def weigh(samples: ptr16, count: int, edges: ptr32, tables: ptr8) -> int:
     """The sum of the weights of the samples' bins, binned by `count * (sample - mean + 8192)`.
 
-    That is whole, and never negative, which a ptr32 would misread on a 64-bit desktop. `edges`
-    rise, and the last is out of reach. `tables` holds the lowest bin of each of 128 cells, which
-    start at the first edge; then a cell's width, as a power of 2; then each bin's weight.
+    That value is an integer and never negative, which matters because a 64-bit desktop misreads a
+    negative ptr32. `edges` ascend, and no value reaches the last. `tables` holds the lowest bin of
+    each of 128 cells, which start at the first edge; then a cell's width as a power of 2; then each
+    bin's weight.
     """
-    lift = count << 13
+    bias = count << 13
     i = 0
     while i < count:
-        lift -= samples[i]
+        bias -= samples[i]
         i += 1
     first = edges[0]
     width_bits = tables[128]
     total = 0
     i = 0
     while i < count:
-        height = samples[i] * count + lift
+        height = samples[i] * count + bias
         place = 0
         if height >= first:
             cell = (height - first) >> width_bits

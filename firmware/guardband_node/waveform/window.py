@@ -2,6 +2,7 @@
 
 from array import array
 
+from guardband_node.sensor import Sensor
 from guardband_node.waveform.features import Moments, Template
 
 TYPE_CHECKING = False
@@ -10,12 +11,12 @@ if TYPE_CHECKING:
 
 FEATURES = ("rms", "peak", "crest", "kurtosis", "histogram")
 
-_STEPS_A_COUNT = 1024  # an RMS is finer than the converter that it came from
-_STEPS_A_RATIO = 100_000  # the greatest kurtosis, 4096, is still a small integer
+_STEPS_PER_COUNT = 1024  # an RMS is finer than the converter that it came from
+_STEPS_PER_RATIO = 100_000  # the greatest kurtosis, 4096, is still a small integer
 
 
 class Window:
-    """Fills one buffer while the other, `latest`, stands still. That is None until one is full."""
+    """A double buffer of samples. `latest` is the last full window, or None before the first."""
 
     def __init__(self, length: int) -> None:
         self.length = length
@@ -32,29 +33,27 @@ class Window:
             self._filling, self._full = self._full, self._filling
             self._filled, self.latest, self.starting = 0, self._full, False
 
-    def lose(self) -> None:
-        """The sensor has failed: forget all that it gave."""
+    def discard(self) -> None:
+        """Forget all samples, because the sensor has failed."""
         self._filled, self.latest, self.starting = 0, None, False
 
 
-class Feature:
-    """A driver. Polling `source` fills the window, in counts that are each worth `unit`."""
-
-    offset = 0.0
+class Feature(Sensor):
+    """One feature of a window. Polling `source` fills the window with counts, each worth `unit`."""
 
     def __init__(self, source: "Any", window: Window, name: str, unit: float) -> None:
         self.source = source
-        self.poll, self.poll_ms = source.poll, source.poll_ms
+        self.poll, self.poll_ms = source.poll, source.poll_ms  # type: ignore[method-assign]
         self.window = window
         self.unit = unit
         self._name = name
         self._template: Template | None = None
         is_amplitude = name in ("rms", "peak")
-        self._steps = _STEPS_A_COUNT if is_amplitude else _STEPS_A_RATIO
+        self._steps = _STEPS_PER_COUNT if is_amplitude else _STEPS_PER_RATIO
         self.gain = (unit if is_amplitude else 1) / self._steps
 
     @property
-    def starting(self) -> bool:
+    def starting(self) -> bool:  # type: ignore[override]
         return self.window.starting
 
     def set_template(self, template: dict | None) -> None:

@@ -22,13 +22,18 @@ _ARCHITECTURES = (
 )
 _ON_DEMAND = ("guardband_node.drivers.", "guardband_node.waveform")
 _HOST_ONLY = ("guardband_protocol.uplink",)
-# Every node keeps these loaded, so they are merged into their package. None needs `machine`.
-_RESIDENT = {
+# For each package, the parts that are always loaded with it, and so are merged into it.
+_MERGED = {
+    "guardband_node.boards": ("catalog",),
+    "guardband_node.drivers": ("_registry",),
+    "guardband_node.runtime": ("controls", "device", "loop", "supervision"),
+    "guardband_node.settings": ("pins", "schema"),
     "guardband_protocol": ("codec", "downlink", "fields", "topics"),
-    "guardband_node": ("core", "backlog", "node", "storage", "uptime", "links.link"),
+    "guardband_node": (
+        *("backlog", "core", "heap", "links.link", "links.mqtt"),
+        *("node", "sensor", "storage", "uptime"),
+    ),
 }
-_MQTT = "guardband_node.links.mqtt"
-_SELDOM_LOADED = {"guardband_node.core.learned"}
 
 
 def sources(*packages: str) -> dict[str, Path]:
@@ -71,7 +76,7 @@ def _needed(settings: dict[str, Any]) -> dict[str, Path]:
     pending += [f"guardband_node.drivers.{sensor['type']}" for sensor in sensors]
     # Analogue drivers import the ADS1115 driver only if their config uses that chip.
     if not any(sensor["type"] == "ads1115" or sensor.get("ads1115") for sensor in sensors):
-        del paths["guardband_node.drivers.ads1115"]
+        del paths["guardband_node.drivers.parts.ads1115_chip"]
     needed = {}
     while pending:
         name = pending.pop()
@@ -84,13 +89,14 @@ def _needed(settings: dict[str, Any]) -> dict[str, Path]:
 @cache
 def shrunk_program(program: tuple[tuple[str, bytes], ...], uses_mqtt: bool) -> dict[str, str]:
     """`program` holds the name and the source of each module."""
+    seldom_loaded: tuple[str, ...] = ("guardband_node.core.multichannel",)
+    if not uses_mqtt:
+        seldom_loaded += ("guardband_node.links.mqtt",)
+    modules = [module for module, _ in program if not module.startswith(seldom_loaded)]
     merged = {}
-    for package, parts in _RESIDENT.items():
-        starts = [f"{package}.{part}." for part in parts]
-        if uses_mqtt and _MQTT.startswith(package):
-            starts.append(f"{_MQTT}.")
-        members = {module for module, _ in program if f"{module}.".startswith(tuple(starts))}
-        merged[package] = members - _SELDOM_LOADED | {package}
+    for package, parts in _MERGED.items():
+        prefixes = tuple(f"{package}.{part}." for part in parts)
+        merged[package] = {package} | {m for m in modules if f"{m}.".startswith(prefixes)}
     return shrink(dict(program), merged)
 
 

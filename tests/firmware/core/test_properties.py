@@ -40,7 +40,7 @@ def magnitudes(least, most):
 @settings(max_examples=500)
 @given(magnitudes(-12, 7), st.sampled_from([-1, 1]), COUNTS)
 def test_scale_multiplies_within_small_integers(size, sign, value):
-    result = Scale(size * sign).apply(Small(value))
+    result = Scale(size * sign).multiply(Small(value))
     exact = value * size * sign
     if abs(exact) < MAX_LEVEL:
         assert result == pytest.approx(exact, rel=2**-15, abs=2)

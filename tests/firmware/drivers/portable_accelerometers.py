@@ -55,7 +55,7 @@ def test_an_overrun_is_counted_once_and_the_reading_goes_on():
         rig.run(600)
         rig.run(2000, 2000)
         rig.run(200)
-        assert first.missed + getattr(second, "missed", 0) == 1
+        assert first.missed + second.missed == 1
         assert close(value(first), 1.0, 0.05)
 
 
@@ -71,7 +71,7 @@ def test_a_brown_out_is_a_fault_until_the_chip_is_set_up_again():
         assert close(value(driver), 1.0, 0.02)
 
 
-def test_one_failed_transfer_is_forgiven_and_a_jammed_bus_is_not():
+def test_one_failed_transfer_is_ignored_and_a_jammed_bus_is_a_fault():
     rig = Rig()
     driver, _ = rig.add(CHIPS[0], 1.0)
     rig.run(600)
@@ -82,7 +82,7 @@ def test_one_failed_transfer_is_forgiven_and_a_jammed_bus_is_not():
     assert value(driver) is None
 
 
-def test_another_chip_at_the_address_is_not_believed():
+def test_another_chip_at_the_address_gives_no_reading():
     rig = Rig()
     rig.add(CHIPS[1], 1.0)
     chips = rig.circuit.wire(21).i2c_chips

@@ -1,6 +1,7 @@
 """What all drivers promise, on both families of board."""
 
 from guardband_node import drivers
+from guardband_node.sensor import Sensor
 from tests.support.portable import close
 from tests.support.sensor_rig import Rig, value
 
@@ -42,11 +43,12 @@ def test_a_working_sensor_has_a_reading_as_soon_as_it_has_started():
     for config, wanted, _, within in SENSORS:
         rig = Rig()
         driver, _ = rig.add(config, wanted)
+        assert isinstance(driver, Sensor), config
         rig.circuit.advance(3_000_000)  # the node was busy connecting
         for _ in range(200):
-            if getattr(driver, "starting", False):
+            if driver.starting:
                 rig.run(10)
-        assert not getattr(driver, "starting", False), config
+        assert not driver.starting, config
         assert close(value(driver), wanted, within), config
 
 

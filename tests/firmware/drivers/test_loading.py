@@ -3,7 +3,7 @@ import subprocess
 import sys
 import tomllib
 
-from guardband_node import drivers, redundancy
+from guardband_node import drivers, standby
 from tests.support import micropython
 from tests.support.needs import REPOSITORY
 from tests.support.sensor_rig import Rig, value
@@ -18,7 +18,8 @@ def test_only_the_drivers_in_use_are_loaded():
         "Rig().driver({'type': 'ntc', 'pin': 34}); print(*sys.modules)",
     ).split()
     names = {name.rsplit(".", 1)[-1] for name in loaded if name.startswith("guardband_node.")}
-    assert names & {*drivers.types(), "waveform", "redundancy"} == {"ntc", "voltage"}
+    optional = {*drivers.types(), "adc", "ads1115_chip", "waveform", "standby", "sensor_adapter"}
+    assert names & optional == {"ntc", "adc"}
 
 
 def test_the_host_can_check_every_type_without_hardware_modules():
@@ -42,7 +43,7 @@ def test_the_manuals_examples_are_accepted():
     for channel in node["channels"].values():
         drivers.check(channel["sensor"])
     for name, group in node["standby"].items():
-        redundancy.check_standby({"name": name, **group}, name, ["flow-a", "flow-b"])
+        standby.check_standby({"name": name, **group}, name, ["flow-a", "flow-b"])
 
 
 def test_the_manuals_new_driver_works_as_one_file(tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 from guardband_node.links.link import Backoff
 from guardband_node.links.mqtt import packets
 from guardband_node.links.mqtt.packets import MqttError
-from guardband_node.links.mqtt.session import Session
+from guardband_node.links.mqtt.session import MqttSession
 from guardband_node.uptime import Uptime
 from guardband_sim.hardware.clock import TICKS_PERIOD, Clock
 from tests.support.portable import raises
@@ -11,7 +11,7 @@ CONNACK, PINGRESP = b"\x20\x02\x00\x00", b"\xd0\x00"
 
 
 def accepted():
-    session = Session(OPTIONS)
+    session = MqttSession(OPTIONS)
     session.connect("id", ("will", b"gone"), 0)
     session.feed(CONNACK)
     return session
@@ -32,14 +32,14 @@ def test_messages_are_found_however_the_bytes_are_split():
         for start in range(0, len(stream), piece):
             found += session.feed(stream[start : start + piece])
         assert found == [("t", payload, True) for payload in payloads]
-        assert session.tend(0) == packets.puback(7) * 5
+        assert session.poll(0) == packets.puback(7) * 5
 
 
 def test_an_oversized_message_is_acknowledged_counted_and_passed_over():
     session = accepted()
     stream = packets.publish(1, "t", b"a" * 40_000, True) + b"\x30\x04\x00\x01ux"
     assert session.feed(stream) == [("u", b"x", False)]
-    assert session.oversized_messages == 1 and session.tend(0) == packets.puback(1)
+    assert session.oversized_messages == 1 and session.poll(0) == packets.puback(1)
 
 
 def test_packet_ids_wrap_and_are_never_zero():
@@ -54,9 +54,9 @@ def test_packet_ids_wrap_and_are_never_zero():
 def test_an_unanswered_packet_ends_the_connection():
     session = accepted()
     session.publish("t", b"", False, 1000)
-    session.tend(16_000)
+    session.poll(16_000)
     with raises(MqttError, "stopped answering"):
-        session.tend(16_001)
+        session.poll(16_001)
 
 
 def test_pings_go_on_across_the_tick_wrap_and_find_a_dead_broker():
@@ -64,13 +64,13 @@ def test_pings_go_on_across_the_tick_wrap_and_find_a_dead_broker():
     uptime, session, pings_ms = Uptime(ticks), accepted(), []
     for _ in range(200):
         ticks.sleep_ms(1000)
-        if session.tend(uptime.uptime_ms()) == packets.PING:
+        if session.poll(uptime.uptime_ms()) == packets.PING:
             pings_ms.append(uptime.uptime_ms())
             session.feed(PINGRESP)
     assert pings_ms == list(range(15_000, 200_000, 15_000))
-    assert session.tend(210_000) == packets.PING
+    assert session.poll(210_000) == packets.PING
     with raises(MqttError, "stopped answering"):
-        session.tend(225_001)
+        session.poll(225_001)
 
 
 def test_uptime_runs_through_many_wraps():
@@ -84,7 +84,7 @@ def test_uptime_runs_through_many_wraps():
 def test_refusals_and_nonsense_are_named():
     for data, reason in ((b"\x20\x02\x00\x04", "password"), (b"\x48\x01x", "an MQTT broker?")):
         with raises(MqttError, reason):
-            Session(OPTIONS).feed(data)
+            MqttSession(OPTIONS).feed(data)
     for data, reason in (
         (b"\x90\x03\x00\x01\x80", "subscription"),
         (CONNACK, "one CONNACK"),

@@ -45,41 +45,41 @@ class Host(Client):
     def __init__(self, port):
         super().__init__(port, topics.up("pump", "+"))
 
-    def heard(self, kind):
+    def messages(self, kind):
         return [uplink.decode("pump", kind, m.payload) for m in self.on(topics.up("pump", kind))]
 
-    def tell(self, kind, message, retain=False):
+    def send(self, kind, message, retain=False):
         self.publish(topics.down("pump", kind), codec.encode(message), retain)
 
     def has_version(self, version):
-        return any(reported["version"] == version for reported in self.heard("reported"))
+        return any(reported["version"] == version for reported in self.messages("reported"))
 
     def acknowledged(self):
-        """The reports heard so far, each of which is now acknowledged."""
-        reports = self.heard("report")
+        """The reports messages so far, each of which is now acknowledged."""
+        reports = self.messages("report")
         if reports:
             seqs = sorted({report["seq"] for report in reports})[-100:]
-            self.tell("ack", {"boot": reports[-1]["boot"], "seqs": seqs})
+            self.send("ack", {"boot": reports[-1]["boot"], "seqs": seqs})
         return reports
 
 
-def test_a_node_reports_obeys_and_leaves_its_will(start_node, tmp_path):
+def test_a_node_reports_applies_tolerances_and_leaves_its_last_will(start_node, tmp_path):
     with Mosquitto(tmp_path) as broker, Host(broker.port) as host:
         host.publish(topics.down("pump", "serviced"), b" " * 100_000, retain=True)
-        host.tell("desired", TIGHTER, retain=True)
+        host.send("desired", TIGHTER, retain=True)
         with start_node(broker.port) as node:
             until(lambda: host.has_version(7))
-            question = until(lambda: host.heard("time"))[-1]
-            host.tell("time", question | {"unix_ms": time.time_ns() // 1_000_000})
-            until(lambda: [report["seq"] for report in host.heard("report")].count(0) > 1)
+            question = until(lambda: host.messages("time"))[-1]
+            host.send("time", question | {"unix_ms": time.time_ns() // 1_000_000})
+            until(lambda: [report["seq"] for report in host.messages("report")].count(0) > 1)
             reports = until(
                 lambda: [r for r in host.acknowledged() if r["oldest"] and "epoch_ms" in r]
             )
             node.console()
-        until(lambda: not host.heard("presence")[-1]["online"])
+        until(lambda: not host.messages("presence")[-1]["online"])
         assert reports[-1]["readings"]["x"][0][1] == pytest.approx(3, abs=0.05)
-        assert [p["online"] for p in host.heard("presence")] == [True, False]
-        assert host.heard("health")[0]["rssi_dbm"] == -60
+        assert [p["online"] for p in host.messages("presence")] == [True, False]
+        assert host.messages("health")[0]["rssi_dbm"] == -60
         with Client(broker.port, topics.up("pump", "+")) as late:
             retained = late.wait_for(topics.up("pump", "reported"))
         assert json.loads(retained.payload)["version"] == 7
@@ -90,18 +90,18 @@ def test_a_stalled_or_restarted_broker_costs_no_reading(start_node, tmp_path):
         pytest.skip("needs a way to stall a process")
     with Mosquitto(tmp_path) as broker, Host(broker.port) as host:
         with start_node(broker.port, keepalive_s=1) as node:
-            until(lambda: host.heard("report"))
+            until(lambda: host.messages("report"))
             broker.process.send_signal(signal.SIGSTOP)
             until(lambda: b"stopped answering" in node.console())
             broker.kill()
-            before = max(report["seq"] for report in host.heard("report"))
+            before = max(report["seq"] for report in host.messages("report"))
             broker.start()
             until(lambda: host.acknowledged()[-1]["oldest"] > before + 1)
-            last = host.heard("report")[-1]
+            last = host.messages("report")[-1]
             until(lambda: host.acknowledged()[-1]["oldest"] > last["seq"])
             last_ms = last["readings"]["x"][-1][0]
-            health = until(lambda: [h for h in host.heard("health") if h["uptime_ms"] > last_ms])
-        reports = {r["seq"]: r for r in host.heard("report") if r["seq"] <= last["seq"]}
+            health = until(lambda: [h for h in host.messages("health") if h["uptime_ms"] > last_ms])
+        reports = {r["seq"]: r for r in host.messages("report") if r["seq"] <= last["seq"]}
     times = [at_ms for seq in sorted(reports) for at_ms, _ in reports[seq]["readings"]["x"]]
     assert times == sorted(set(times))
     assert len(times) + health[0]["missed_samples"] > last_ms // 50 - times[0] // 50
@@ -117,7 +117,7 @@ def test_credentials(start_node, tmp_path):
             until(lambda: b"the broker refused" in node.console())
             assert b"guess" not in node.console() and not host.received
         with start_node(broker.port, user="pump", password="sésame"):
-            until(lambda: host.heard("report"))
+            until(lambda: host.messages("report"))
 
 
 def certificate(folder, name, issuer=None):
@@ -158,16 +158,16 @@ def test_tls_is_verified(start_node, tmp_path):
     site, port, listener = tls_listener(tmp_path)
     stranger = certificate(tmp_path, "other")
     with Mosquitto(tmp_path, *listener) as broker, Host(broker.port) as host:
-        host.tell("desired", TIGHTER | {"padding": "a" * 5000}, retain=True)
+        host.send("desired", TIGHTER | {"padding": "a" * 5000}, retain=True)
         for authority, name in ((stranger, "broker"), (site, "another-name")):
             with start_node(port, ca=as_setting(authority), tls_name=name) as node:
                 until(lambda: b"certificate" in node.console().lower())
         assert not host.received
         with start_node(port, ca=as_setting(site), tls_name="broker"):
-            until(lambda: host.has_version(7) and host.heard("report"))
+            until(lambda: host.has_version(7) and host.messages("report"))
         host.received.clear()
         with start_node(port, ca=as_setting(site)):  # by its address
-            until(lambda: host.heard("time"))
+            until(lambda: host.messages("time"))
 
 
 TLS_SOAK = """

@@ -22,43 +22,43 @@ class SerialNode(NodeProcess):
         settings = given_settings(board="pico", report_ms=100, health_ms=200, channels=[CHANNEL])
         super().__init__(interpreter, folder, settings | changes)
 
-    def heard(self, kind):
+    def messages(self, kind):
         frames = framing.FrameReader().feed(self.console())
         wanted = topics.up("pump", kind)
         return [
             uplink.decode("pump", kind, payload) for topic, payload in frames if topic == wanted
         ]
 
-    def tell(self, kind, message, node="pump"):
+    def send(self, kind, message, node="pump"):
         self.process.stdin.write(framing.frame(topics.down(node, kind), codec.encode(message)))
 
     def verdicts(self):
         """Acknowledges the reports so far, and returns their verdicts."""
-        reports = {report["seq"]: report for report in self.heard("report")}
+        reports = {report["seq"]: report for report in self.messages("report")}
         if reports:
-            self.tell("ack", {"boot": reports[0]["boot"], "seqs": list(reports)[-20:]})
+            self.send("ack", {"boot": reports[0]["boot"], "seqs": list(reports)[-20:]})
         return [c["verdict"] for seq in sorted(reports) for c in reports[seq].get("verdicts", ())]
 
 
 def test_reports_repeat_until_acknowledged_and_noise_stops_nothing(interpreter, tmp_path):
     with SerialNode(interpreter, tmp_path) as node:
-        until(lambda: [report["seq"] for report in node.heard("report")].count(0) > 1)
+        until(lambda: [report["seq"] for report in node.messages("report")].count(0) > 1)
         node.process.stdin.write(b"\xff\x00noise~guardband/pump/down/ack {")
-        node.tell("desired", {"version": 9, "channels": {}}, node="another")
-        node.tell("inject", {"samples": {"x": [9]}})  # the settings do not allow it
-        node.tell("desired", {"version": 2, "channels": {}})
-        until(lambda: node.heard("reported")[-1]["version"] == 2)
-        until(lambda: node.heard("health")[-1]["refused_messages"] == 2)
-        until(lambda: node.verdicts() == ["ok"] and node.heard("report")[-1]["oldest"])
-        until(lambda: len(node.heard("presence")) > 1)
+        node.send("desired", {"version": 9, "channels": {}}, node="another")
+        node.send("inject", {"samples": {"x": [9]}})  # the settings do not allow it
+        node.send("desired", {"version": 2, "channels": {}})
+        until(lambda: node.messages("reported")[-1]["version"] == 2)
+        until(lambda: node.messages("health")[-1]["refused_messages"] == 2)
+        until(lambda: node.verdicts() == ["ok"] and node.messages("report")[-1]["oldest"])
+        until(lambda: len(node.messages("presence")) > 1)
 
 
 def test_injected_samples_stand_in_for_the_sensor(interpreter, tmp_path):
     with SerialNode(interpreter, tmp_path, inject=True) as node:
         until(node.verdicts)
-        node.tell("inject", {"samples": {"x": [1], "y": [1]}})
-        node.tell("inject", {"samples": {"x": [6, 9, None]}})
+        node.send("inject", {"samples": {"x": [1], "y": [1]}})
+        node.send("inject", {"samples": {"x": [6, 9, None]}})
         until(lambda: node.verdicts() == ["ok", "preventive", "main", "fault"])
-        node.tell("inject", {"samples": {"x": []}})
+        node.send("inject", {"samples": {"x": []}})
         until(lambda: node.verdicts()[-1] == "ok")
-        until(lambda: node.heard("health")[-1]["refused_messages"] == 1)
+        until(lambda: node.messages("health")[-1]["refused_messages"] == 1)

@@ -28,12 +28,12 @@ def next_descriptor():
 
 async def main():
     tcp.socket = Counting()
-    connection = tcp.Connection(json.loads(sys.argv[-1]))
+    connection = tcp.TcpConnection(json.loads(sys.argv[-1]))
     gc.disable()  # or the collector would close what was left open
     before, errors = next_descriptor(), set()
     for _ in range(20):
         try:
-            await tcp.within(10_000, connection.open())
+            await tcp.with_timeout(10_000, connection.open())
         except OSError as error:
             errors.add(str(error))
         connection.close()
@@ -44,9 +44,9 @@ asyncio.run(main())
 
 LARGE_MESSAGE = """
 import gc
-from guardband_node.links.mqtt.session import Session
+from guardband_node.links.mqtt.session import MqttSession
 
-session = Session({"keepalive_s": 30})
+session = MqttSession({"keepalive_s": 30})
 session.feed(b"\\x20\\x02\\x00\\x00")
 piece, ballast = b"a" * 500, None
 try:
@@ -57,7 +57,7 @@ except MemoryError:
 session.feed(b"\\x32\\x85\\x7d\\x00\\x01t\\x00\\x07")  # 16,000 bytes follow
 for _ in range(32):
     session.feed(piece)
-print(session.oversized_messages, session.feed(b"\\x30\\x04\\x00\\x01ux"), session.tend(0)[:4])
+print(session.oversized_messages, session.feed(b"\\x30\\x04\\x00\\x01ux"), session.poll(0)[:4])
 """
 
 

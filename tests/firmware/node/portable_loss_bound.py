@@ -1,22 +1,13 @@
-"""What a power cut can lose, and what the node then owns to."""
+"""What a power cut can lose, and the bound that the node then reports."""
 
-from guardband_node.backlog import NOTE_TIMEOUT_MS
-from guardband_node.memory_folder import MemoryFolder
+from guardband_node.backlog.backlog import NOTE_TIMEOUT_MS
 from guardband_sim.plant.dice import Dice
-from tests.support.node_rig import Rig
+from tests.support.node_rig import CountingFolder, Rig
 
 HOUR_MS = 3_600_000
 
 
-class CountingFolder(MemoryFolder):
-    writes = 0
-
-    def write(self, name, data):
-        self.writes += name == "exposure.new"
-        super().write(name, data)
-
-
-def owned_to(rig):
+def reported_bound(rig):
     rig.sync()
     health = rig.received["health"][-1]
     return health["sudden_stops"], health["lost_at_most"]
@@ -46,36 +37,36 @@ def test_the_bound_holds_through_any_outages_and_cuts():
                     rig.sync()
             rig.reboot()
             if dice.uniform() < 0.5:
-                bound = owned_to(rig)[1]
+                bound = reported_bound(rig)[1]
                 assert 0 <= uncounted(rig, made) <= bound
-        stops, bound = owned_to(rig)
+        stops, bound = reported_bound(rig)
         assert stops == 3 and 0 <= uncounted(rig, made) <= bound
         lost += uncounted(rig, made)
     assert lost > 500
 
 
-def test_a_node_in_touch_owns_to_little_and_writes_once():
-    rig = Rig(CountingFolder(), channels=[{"name": "x", "period_ms": 10_000}])
+def test_a_connected_node_reports_a_small_bound_and_writes_once():
+    rig = Rig(CountingFolder("exposure"), channels=[{"name": "x", "period_ms": 10_000}])
     for _ in range(800):
         rig.run(10_000)
         rig.sync()
     assert rig.folder.writes == 1
     rig.reboot()
-    assert owned_to(rig) == (1, 12)
+    assert reported_bound(rig) == (1, 12)
 
 
 def test_an_outage_takes_few_writes_and_the_bound_shrinks_after_it():
-    rig = Rig(CountingFolder(), channels=[{"name": "x", "period_ms": 60_000}])
+    rig = Rig(CountingFolder("exposure"), channels=[{"name": "x", "period_ms": 60_000}])
     rig.run(24 * HOUR_MS)
     for _ in range(125):
         rig.sync()
         rig.run(60_000)
     assert rig.folder.writes <= 9
     rig.reboot()
-    assert owned_to(rig)[1] <= 12
+    assert reported_bound(rig)[1] <= 12
 
 
-def test_an_orderly_stop_owns_to_nothing_and_a_damaged_file_to_its_most():
+def test_an_orderly_stop_adds_nothing_to_the_bound_and_a_damaged_file_adds_a_full_batch():
     rig = Rig()
     rig.play(1, 9, 1)
     rig.node.shut_down(rig.now_ms)
@@ -85,7 +76,7 @@ def test_an_orderly_stop_owns_to_nothing_and_a_damaged_file_to_its_most():
     name = next(name for name in rig.folder.files if name.startswith("batch"))
     rig.folder.files[name] += b"!"
     rig.reboot()
-    assert owned_to(rig) == (0, 80)
+    assert reported_bound(rig) == (0, 80)
 
 
 def test_an_alarm_reaches_flash_in_time_however_slow_the_sampling():

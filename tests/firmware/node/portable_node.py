@@ -1,7 +1,7 @@
 from guardband_node.memory_folder import MemoryFolder
-from guardband_node.node.lives import AGE_INTERVAL_MS, WRITE_INTERVAL_MS
-from guardband_protocol import topics
-from tests.support.node_rig import EPOCH_MS, TOLERANCE, Rig, Sensor
+from guardband_node.node.life_tracker import AGE_INTERVAL_MS, WRITE_INTERVAL_MS
+from guardband_protocol import downlink, topics
+from tests.support.node_rig import EPOCH_MS, TOLERANCE, CountingFolder, FakeSensor, Rig
 
 LATCHING = {"x": dict(TOLERANCE, latch=True)}
 TWO = [{"name": "x", "period_ms": 1000}, {"name": "y", "period_ms": 2500}]
@@ -14,14 +14,6 @@ def desired(version, preventive=3, channel="x"):
 
 def age_s(rig):
     return rig.node.channel_set.by_name["x"].age_s
-
-
-class CountingFolder(MemoryFolder):
-    writes = 0
-
-    def write(self, name, data):
-        self.writes += name == "lives.new"
-        super().write(name, data)
 
 
 def test_channels_keep_their_own_rates_and_calibration():
@@ -47,11 +39,11 @@ def test_readings_wait_for_their_batch_and_a_verdict_change_does_not():
 
 
 def test_a_missing_or_crashing_sensor_is_a_fault_on_its_channel_alone():
-    class Crashing(Sensor):
+    class Crashing(FakeSensor):
         def read(self):
             raise Exception("CRC error")
 
-    class NotANumber(Sensor):
+    class NotANumber(FakeSensor):
         def read(self):
             return float("nan")
 
@@ -64,7 +56,7 @@ def test_a_missing_or_crashing_sensor_is_a_fault_on_its_channel_alone():
 
 
 def test_a_value_beyond_single_precision_is_sent_as_null():
-    huge = Sensor(100_000)
+    huge = FakeSensor(100_000)
     huge.gain = 1e30
     rig = Rig(sensors={"x": huge}, channels=[{"name": "x", "gain": 1e12}], tolerances={})
     rig.run(1)
@@ -79,7 +71,7 @@ def test_stuck_and_implausible_sensors():
 
 
 def test_a_starting_sensor_is_no_fault_for_itself_or_for_those_that_need_it():
-    slow = Sensor(None)
+    slow = FakeSensor(None)
     slow.starting = True
     index = {"inputs": ["y"], "weights": [1], "levels": [[1]]}
     rig = Rig(channels=TWO, sensors={"y": slow}, tolerances={"x": dict(TOLERANCE, index=index)})
@@ -131,10 +123,10 @@ def test_the_time_allows_for_the_round_trip_and_ignores_stale_answers():
     rig.send(topics.TIME, dict(answer, boot=99))
     rig.send(topics.TIME, dict(answer, uptime_ms=7))
     rig.send(topics.TIME, answer, retained=True)
-    assert rig.node.wall.epoch_ms is None
+    assert rig.node.wall_clock.epoch_ms is None
     rig.send(topics.TIME, answer)
     rig.send(topics.TIME, dict(answer, unix_ms=5))
-    assert rig.node.wall.epoch_ms == EPOCH_MS
+    assert rig.node.wall_clock.epoch_ms == EPOCH_MS
 
 
 def test_the_time_is_asked_again_until_answered_and_then_each_hour():
@@ -183,7 +175,7 @@ def test_a_set_that_cannot_be_stored_is_refused():
     assert rig.play(4) == ["ok"]
     rig.sync()
     assert "flash" in rig.received["reported"][-1]["refused"]["reason"]
-    assert rig.received["health"][-1]["failed_writes"] == 2  # also the record of its exposure
+    assert rig.received["health"][-1]["failed_writes"] == 2  # also the loss bound's record
 
 
 def test_a_stored_set_for_other_channels_gives_way_to_the_flashed_one():
@@ -202,7 +194,7 @@ def test_a_set_with_an_infinite_unknown_field_survives_a_restart():
 
 
 def test_templates_reach_the_driver():
-    class Waveform(Sensor):
+    class Waveform(FakeSensor):
         def set_template(self, template):
             self.template = template
 
@@ -220,6 +212,18 @@ def test_malformed_messages_are_counted_and_stop_nothing():
         rig.node.receive(kind, payload, 0)
     rig.sync()
     assert rig.received["health"][-1]["refused_messages"] == 3
+
+
+def test_a_kind_that_only_the_protocol_knows_is_refused_and_sets_no_time():
+    rig = Rig()
+    rig.node.connected()
+    rig.receive()
+    downlink._CHECKS["later"] = lambda message: None
+    try:
+        rig.send("later", {"boot": rig.boot, "uptime_ms": 0, "unix_ms": EPOCH_MS})
+    finally:
+        del downlink._CHECKS["later"]
+    assert rig.node.refused_messages == 1 and rig.node.wall_clock.epoch_ms is None
 
 
 def test_a_retained_acknowledgement_releases_nothing():
@@ -278,7 +282,7 @@ def test_running_time_survives_a_power_cut_and_rests_while_idle():
 
 
 def test_a_flapping_latch_stays_within_the_wear_budget():
-    rig = Rig(CountingFolder(), tolerances=LATCHING)
+    rig = Rig(CountingFolder("lives"), tolerances=LATCHING)
     for round_ in range(1, 1800):
         rig.play(9, 1)
         rig.send(topics.SERVICED, {"cleared": {"x": round_}})
@@ -335,7 +339,7 @@ def test_a_stray_sensor_is_outvoted_in_the_same_pass():
     channels = [{"name": "x", "sensor": vote}]
     for pin, name in enumerate("abc"):
         channels.append({"name": name, "sensor": {"type": "voltage", "pin": 32 + pin}})
-    rig = Rig(channels=channels, sensors={"x": drivers.create(vote, None), "c": Sensor(9)})
+    rig = Rig(channels=channels, sensors={"x": drivers.create(vote, None), "c": FakeSensor(9)})
     rig.run(1)
     rig.sync()
     assert rig.received["health"][-1]["verdicts"] == {"x": "ok", "a": "ok", "b": "ok", "c": "fault"}

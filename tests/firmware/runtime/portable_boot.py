@@ -29,8 +29,8 @@ def scratch_folder():
     return tempfile.mkdtemp()
 
 
-class Bench:
-    """`with Bench() as bench: bench.boot(script)`. The script is a generator of waits in ms."""
+class FakeBoard:
+    """`with FakeBoard() as fake: fake.boot(script)`. The script is a generator of waits in ms."""
 
     def __init__(self, board="pico", **changes):
         clock = Clock((TICKS_PERIOD - 1500) * 1000)  # so that every test crosses the wrap
@@ -63,12 +63,12 @@ class Bench:
 
     def boot(self, script):
         """Ends as with Ctrl-C when the script does."""
-        bench, real_device = self, self._real[0]
+        fake, real_device = self, self._real[0]
 
         class Scripted(real_device):
             def _serial_link(self, settings):
-                bench.device, self.clock.sleep_until = self, bench._sleep_until
-                return bench.link_kind(self.node, settings, self.clock)
+                fake.device, self.clock.sleep_until = self, fake._sleep_until
+                return fake.link_kind(self.node, settings, self.clock)
 
             _mqtt_link = _serial_link
 
@@ -116,27 +116,27 @@ def crash():
 
 
 def test_a_signal_reaches_the_relay_without_any_network():
-    def script(bench):
+    def script(fake):
         yield 1000
-        assert bench.level(RELAY) == 0
-        bench.probe.set(9)
+        assert fake.level(RELAY) == 0
+        fake.probe.set(9)
         yield 1000
-        assert bench.level(RELAY) == 1 and bench.level(LED) == 1
-        assert bench.device.node.sampler.missed_samples == 0
+        assert fake.level(RELAY) == 1 and fake.level(LED) == 1
+        assert fake.device.node.sampler.missed_samples == 0
         yield 20_000
-        assert not bench.circuit.watchdog.has_bitten
+        assert not fake.circuit.watchdog.has_bitten
 
     for board in ("pico", "esp32"):
-        with Bench(board) as bench:
-            assert bench.boot(script(bench)) == "console"
+        with FakeBoard(board) as fake:
+            assert fake.boot(script(fake)) == "console"
 
 
 def test_a_driver_that_cannot_start_is_a_fault_on_its_channel_alone():
     from guardband_node.drivers import pulse
 
-    def script(bench):
+    def script(fake):
         yield 1000
-        assert [channel.verdict for channel in bench.device.node.channel_set.channels] == [
+        assert [channel.verdict for channel in fake.device.node.channel_set.channels] == [
             "ok",
             "fault",
         ]
@@ -147,8 +147,8 @@ def test_a_driver_that_cannot_start_is_a_fault_on_its_channel_alone():
     ]
     create, pulse.create = pulse.create, None
     try:
-        with Bench(channels=channels) as bench:
-            assert bench.boot(script(bench)) == "console"
+        with FakeBoard(channels=channels) as fake:
+            assert fake.boot(script(fake)) == "console"
     finally:
         pulse.create = create
 
@@ -156,39 +156,39 @@ def test_a_driver_that_cannot_start_is_a_fault_on_its_channel_alone():
 def test_drivers_are_polled_between_samples():
     sensor = {"type": "ds18b20", "pin": 9}
 
-    def script(bench):
+    def script(fake):
         yield 2000
-        channel = bench.device.node.channel_set.channels[0]
+        channel = fake.device.node.channel_set.channels[0]
         assert (channel.verdict, channel.sensor_state.count) == ("ok", 3 * 16)
 
-    with Bench(channels=[{"name": "x", "sensor": sensor}]) as bench:
-        probes.attach(bench.circuit, sensor).set(3)
-        assert bench.boot(script(bench)) == "console"
+    with FakeBoard(channels=[{"name": "x", "sensor": sensor}]) as fake:
+        probes.attach(fake.circuit, sensor).set(3)
+        assert fake.boot(script(fake)) == "console"
 
 
 def test_the_watchdog_starves_when_sampling_stops():
-    def script(bench):
+    def script(fake):
         yield 1000
-        bench.device.node.sampler.sample = lambda *_: False
-        bench.device.node.sampler.next_due_ms = 0
+        fake.device.node.sampler.sample = lambda *_: False
+        fake.device.node.sampler.next_due_ms = 0
         for _ in range(100):
-            bench.circuit.advance(100_000)
+            fake.circuit.advance(100_000)
             yield 0
-        assert bench.circuit.watchdog.has_bitten
+        assert fake.circuit.watchdog.has_bitten
 
-    with Bench() as bench:
-        assert bench.boot(script(bench)) == "console"
+    with FakeBoard() as fake:
+        assert fake.boot(script(fake)) == "console"
 
 
 def test_the_watchdog_is_fed_for_whoever_takes_the_console():
     for board in ("pico", "esp32"):
-        with Bench(board) as bench:
-            bench.boot(iter([1000]))
+        with FakeBoard(board) as fake:
+            fake.boot(iter([1000]))
             for _ in range(20):
-                bench.circuit.advance(1000 * bench.circuit.timer.period_ms)
-                bench.circuit.timer.callback(None)
-            assert not bench.circuit.watchdog.has_bitten
-            assert bench._boot.Watchdog.pacified._timer is bench.circuit.timer
+                fake.circuit.advance(1000 * fake.circuit.timer.period_ms)
+                fake.circuit.timer.callback(None)
+            assert not fake.circuit.watchdog.has_bitten
+            assert fake._boot.Watchdog.kept_alive._timer is fake.circuit.timer
 
 
 def test_a_slow_name_lookup_or_handshake_is_no_restart_but_a_hang_is():
@@ -198,17 +198,17 @@ def test_a_slow_name_lookup_or_handshake_is_no_restart_but_a_hang_is():
             if circuit.timer and circuit.timer.is_hard:
                 circuit.timer.callback(None)
 
-    def script(bench):
+    def script(fake):
         for _ in range(2):
             yield 1000
-            block(bench.circuit, 30)
-            assert not bench.circuit.watchdog.has_bitten
-        block(bench.circuit, 11)
-        assert bench.circuit.watchdog.has_bitten
+            block(fake.circuit, 30)
+            assert not fake.circuit.watchdog.has_bitten
+        block(fake.circuit, 11)
+        assert fake.circuit.watchdog.has_bitten
 
     for board in ("pico_w", "esp32"):
-        with Bench(board, mqtt={"host": "127.0.0.1"}, channels=[{"name": "x"}]) as bench:
-            assert bench.boot(script(bench)) == "console"
+        with FakeBoard(board, mqtt={"host": "127.0.0.1"}, channels=[{"name": "x"}]) as fake:
+            assert fake.boot(script(fake)) == "console"
 
 
 def test_a_link_that_dies_restarts_the_node():
@@ -219,97 +219,97 @@ def test_a_link_that_dies_restarts_the_node():
     async def sleep_until(_uptime_ms):
         await asyncio.sleep(0)
 
-    def script(bench):
-        bench.device.clock.sleep_until = sleep_until
+    def script(fake):
+        fake.device.clock.sleep_until = sleep_until
         yield 1000
 
-    with Bench() as bench:
-        bench.link_kind = DeadLink
-        assert bench.boot(script(bench)) == "reset"
-        assert b"the link has stopped" in bench.folder.read("boots")
+    with FakeBoard() as fake:
+        fake.link_kind = DeadLink
+        assert fake.boot(script(fake)) == "reset"
+        assert b"the link has stopped" in fake.folder.read("boots")
 
 
 def test_repeated_crashes_end_in_safe_mode_which_reports_why_and_tries_again():
-    def safe(bench):
+    def safe(fake):
         yield 1000
-        node = bench.device.node
+        node = fake.device.node
         assert node.safe_mode and node.channel_set.channels[0].verdict == "fault"
-        assert bench.events()[-1]["detail"] == "ValueError: a bug "
-        bench.circuit.advance(1_800_000_000)
+        assert fake.events()[-1]["detail"] == "ValueError: a bug "
+        fake.circuit.advance(1_800_000_000)
         yield 1000
         yield 1000
 
-    with Bench() as bench:
+    with FakeBoard() as fake:
         for _ in range(3):
-            assert bench.boot(crash()) == "reset" and not bench.device.node.safe_mode
-        assert bench.boot(safe(bench)) == "reset" and bench.device.node.safe_mode
-        bench.boot(crash())
-        assert not bench.device.node.safe_mode
+            assert fake.boot(crash()) == "reset" and not fake.device.node.safe_mode
+        assert fake.boot(safe(fake)) == "reset" and fake.device.node.safe_mode
+        fake.boot(crash())
+        assert not fake.device.node.safe_mode
 
 
 def test_crashes_far_apart_or_a_power_cut_do_not_add_up():
-    def late_crash(bench):
-        bench.circuit.advance(300_000_000)
+    def late_crash(fake):
+        fake.circuit.advance(300_000_000)
         yield 1000
         raise ValueError
 
-    with Bench() as bench:
+    with FakeBoard() as fake:
         for _ in range(5):
-            bench.boot(late_crash(bench))
-            assert not bench.device.node.safe_mode
+            fake.boot(late_crash(fake))
+            assert not fake.device.node.safe_mode
         for _ in range(5):
-            bench.circuit.reset_cause = machine.PWRON_RESET
-            bench.boot(crash())
-            assert not bench.device.node.safe_mode
+            fake.circuit.reset_cause = machine.PWRON_RESET
+            fake.boot(crash())
+            assert not fake.device.node.safe_mode
 
 
 def test_safe_mode_outlives_a_stored_state_that_crashes_the_node():
     from guardband_node.storage import Storage
 
-    with Bench() as bench:
-        Storage(bench.folder).save("lives", {"ages_s": 5})
-        assert [bench.boot(iter([100])) for _ in range(4)] == ["reset"] * 3 + ["console"]
-        assert bench.device.node.safe_mode
+    with FakeBoard() as fake:
+        Storage(fake.folder).save("lives", {"ages_s": 5})
+        assert [fake.boot(iter([100])) for _ in range(4)] == ["reset"] * 3 + ["console"]
+        assert fake.device.node.safe_mode
 
 
 def test_wrong_settings_leave_the_console_free():
     for text in (b"", b"{", b"[]", b'{"format": 2}'):
-        with Bench() as bench:
-            bench.folder.write("settings.json", text)
-            assert bench.boot(crash()) == "console" and bench.circuit.watchdog is None
+        with FakeBoard() as fake:
+            fake.folder.write("settings.json", text)
+            assert fake.boot(crash()) == "console" and fake.circuit.watchdog is None
 
 
 def test_only_a_long_press_records_a_service_and_only_one():
-    def script(bench):
-        button = bench.circuit.wire(BUTTON)
+    def script(fake):
+        button = fake.circuit.wire(BUTTON)
         for level, duration_ms in ((0, 5000), (None, 200), (0, 1000), (None, 200)):
             button.drive(level)
             yield duration_ms
-        assert bench.events() == []
+        assert fake.events() == []
         button.drive(0)
         yield 7000
-        assert [event["kind"] for event in bench.events()] == ["service"]
+        assert [event["kind"] for event in fake.events()] == ["service"]
 
-    with Bench() as bench:
-        bench.circuit.wire(BUTTON).drive(0)  # stuck at the start
-        assert bench.boot(script(bench)) == "console"
+    with FakeBoard() as fake:
+        fake.circuit.wire(BUTTON).drive(0)  # stuck at the start
+        assert fake.boot(script(fake)) == "console"
 
 
 def test_the_led_tells_the_states_apart():
-    def script(bench):
+    def script(fake):
         lit = []
         for value, online in ((1, True), (1, False), (6, True), (9, True)):
-            bench.probe.set(value)
-            bench.device.link.online = online
+            fake.probe.set(value)
+            fake.device.link.online = online
             yield 2000
             lit.append(0)
             for _ in range(40):
-                lit[-1] += bench.level(LED)
+                lit[-1] += fake.level(LED)
                 yield 50
         assert 0 < lit[0] < lit[1] < lit[2] < lit[3] == 40
 
-    with Bench() as bench:
-        assert bench.boot(script(bench)) == "console"
+    with FakeBoard() as fake:
+        assert fake.boot(script(fake)) == "console"
 
 
 def test_the_calendar_is_right_under_either_epoch():
@@ -317,12 +317,12 @@ def test_the_calendar_is_right_under_either_epoch():
         def __init__(self, epoch_s):
             self.gmtime = lambda seconds: time.gmtime(seconds + epoch_s)
 
-    with Bench() as bench:
+    with FakeBoard() as fake:
         from guardband_node.board import Board
 
         for name, epoch_s in (("pico_w", 0), ("esp32", 946_684_800)):
-            Board(name, Since(epoch_s)).set_calendar(1_797_820_001)
-            assert bench.circuit.calendar == (2026, 12, 21, 0, 2, 26, 41, 0)
+            Board(name, Since(epoch_s)).set_rtc(1_797_820_001)
+            assert fake.circuit.calendar == (2026, 12, 21, 0, 2, 26, 41, 0)
 
 
 def test_a_time_beyond_a_machine_word_stops_nothing():
@@ -332,16 +332,16 @@ def test_a_time_beyond_a_machine_word_stops_nothing():
                 raise OverflowError("overflow converting long int to machine word")
             return time.gmtime(seconds)
 
-    with Bench() as bench:
+    with FakeBoard() as fake:
         from guardband_node.board import Board
 
         for unix_s in (1_797_820_001, 100_000_000_000):
-            Board("pico_w", Narrow()).set_calendar(unix_s)
-            assert bench.circuit.calendar[0] == 2026
+            Board("pico_w", Narrow()).set_rtc(unix_s)
+            assert fake.circuit.calendar[0] == 2026
 
 
 def test_i2c_falls_back_to_software_on_pins_that_no_controller_reaches():
-    with Bench():
+    with FakeBoard():
         from guardband_node.board import Board
 
         board = Board("pico")
@@ -351,36 +351,36 @@ def test_i2c_falls_back_to_software_on_pins_that_no_controller_reaches():
 
 
 def test_tls_starts_from_the_last_known_time_and_recovers_from_a_wild_one():
-    with Bench():
-        from guardband_node.runtime.calendar import Calendar
+    with FakeBoard():
+        from guardband_node.runtime.real_time_clock import RealTimeClock
 
     class Clocked:
         online = False
 
-        def set_calendar(self, unix_s):
+        def set_rtc(self, unix_s):
             self.unix_s = unix_s
 
     rig, board, made_s = Rig(), Clocked(), 1_700_000_000
-    calendar = Calendar(rig.node, board, board, made_s)
+    calendar = RealTimeClock(rig.node, board, board, made_s)
     assert board.unix_s == made_s
     rig.sync()
     calendar.update(0)
     assert board.unix_s == EPOCH_MS // 1000
     rig.node.shut_down(0)
     rig.reboot()
-    calendar = Calendar(rig.node, board, board, made_s)
+    calendar = RealTimeClock(rig.node, board, board, made_s)
     assert board.unix_s == EPOCH_MS // 1000
     calendar.update(180_000)
     assert board.unix_s == made_s + 180
 
 
 def test_a_link_that_keeps_running_out_of_memory_gets_a_restart_but_not_at_once():
-    def script(bench):
-        bench.device.link.memory_failures = 10
+    def script(fake):
+        fake.device.link.memory_failures = 10
         yield 1000
-        bench.circuit.advance(3_600_000_000)
+        fake.circuit.advance(3_600_000_000)
         yield 1000
 
-    with Bench() as bench:
-        assert bench.boot(script(bench)) == "reset"
-        assert bench.device.clock.uptime_ms() > 3_600_000
+    with FakeBoard() as fake:
+        assert fake.boot(script(fake)) == "reset"
+        assert fake.device.clock.uptime_ms() > 3_600_000

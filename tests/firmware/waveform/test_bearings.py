@@ -1,12 +1,12 @@
 from benchmarks import bearings, waveform
 
 
-def test_features_part_a_healthy_bearing_from_a_faulty_one_on_held_out_windows():
+def test_features_separate_a_healthy_bearing_from_a_faulty_one_on_held_out_windows():
     for name, (_, _, errors, windows) in bearings.compare(12_000, 512).items():
         assert windows > 150 and errors <= (0.05 * windows if name == "crest" else 0), name
 
 
-def test_shape_parts_them_even_at_equal_loudness():
+def test_shape_features_separate_them_even_at_equal_rms():
     errors = {name: found[2] for name, found in bearings.compare(12_000, 512, True).items()}
     assert errors["histogram"] == errors["kurtosis"] == 0
     assert errors["rms"] > 30

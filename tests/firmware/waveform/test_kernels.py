@@ -83,7 +83,7 @@ def test_that_proof_fails_for_wider_samples():
 
 
 def signals():
-    dice = np.random.default_rng(4)
+    rng = np.random.default_rng(4)
     spike = np.zeros(LONGEST)
     spike[7] = TOP
     shapes = [
@@ -91,8 +91,8 @@ def signals():
         TOP - spike / TOP,  # tiny moments about a huge mean
         np.resize([0, TOP], LONGEST),
         np.array([3, 4]),
-        dice.integers(0, TOP + 1, LONGEST),
-        *(4096 + size * dice.standard_t(4, 777) for size in (0.7, 30, 900)),
+        rng.integers(0, TOP + 1, LONGEST),
+        *(4096 + size * rng.standard_t(4, 777) for size in (0.7, 30, 900)),
     ]
     return [np.clip(shape, 0, TOP).astype(int) for shape in shapes]
 
@@ -137,12 +137,12 @@ def test_features_match_numpy(interpreter, tmp_path):
 
 
 def test_any_template_scores_as_the_host_does():
-    dice = np.random.default_rng(5)
+    rng = np.random.default_rng(5)
     for _ in range(300):
-        signal = np.clip(4096 + 10 ** dice.uniform(0, 3.5) * dice.normal(size=64), 0, TOP)
+        signal = np.clip(4096 + 10 ** rng.uniform(0, 3.5) * rng.normal(size=64), 0, TOP)
         signal = signal.astype(int)
-        signs = dice.integers(-1, 2, dice.integers(2, 65)).tolist()
-        range_ = 10 ** dice.uniform(-2, 5)
+        signs = rng.integers(-1, 2, rng.integers(2, 65)).tolist()
+        range_ = 10 ** rng.uniform(-2, 5)
         found = Template(signs, range_, 64).score(array("H", signal.tolist()))
         assert found == histogram.scores(signal[None], {"signs": signs, "range": range_})[0]
 

@@ -14,9 +14,10 @@ SUITES = (
     "tests.firmware.links.portable_mqtt_session",
     "tests.firmware.node.portable_loss_bound",
     "tests.firmware.node.portable_node",
-    "tests.firmware.portable_backlog",
-    "tests.firmware.portable_redundancy",
-    "tests.firmware.portable_settings",
+    "tests.firmware.backlog.portable_backlog",
+    "tests.firmware.portable_sensor_adapter",
+    "tests.firmware.portable_voting_and_standby",
+    "tests.firmware.settings.portable_settings",
 )
 SUPPORT = ("tests.support.node_rig", "tests.support.portable")
 BASE = """
@@ -67,6 +68,20 @@ def test_names_that_could_meet_stay_apart(tmp_path):
     assert not any(word in small["p"] for word in ("LIMIT", "for_the_host", "_kept"))
     printed = "{'a name of some length'} is  there, or 9: 0.5 1 2 3\n"
     assert run(small, tmp_path / "small") == run(program, tmp_path / "whole") == printed
+
+
+def test_a_package_may_export_a_name_of_one_of_its_modules(tmp_path):
+    program = {
+        "p": "",
+        "p.base": BASE,
+        "p.child": CHILD,
+        "p.face": "from p.base import text\n__all__ = ['text']",
+        "p.other": "def text(): return 'other'",
+        "main": "from p import face, other\nprint(face.text(1), other.text())",
+    }
+    small = shrunk(program, {"p": set(program) - {"main"}})
+    assert "__all__" not in small["p"]
+    assert run(small, tmp_path / "small") == run(program, tmp_path / "whole")
 
 
 def test_what_cannot_be_merged_safely_is_refused():

@@ -16,18 +16,18 @@ OPTIONS = {
 }
 
 FIFO_FRAMES = 32
-_UNSETTLED_FRAMES = 8  # the chip's filter is still rising
-_SILENCE_MS = 200
+_UNSETTLED_FRAMES = 8  # skipped while the chip's filter settles
+_DATA_TIMEOUT_MS = 200
 
 
 class Accelerometer:
-    """A subclass describes its chip with these attributes, `setup` and `waiting`."""
+    """A subclass describes its chip with these attributes, `setup` and `frames_waiting`."""
 
     identity: tuple[int, int]  # a register, and what it holds
     data_register: int
     data_bits: int
     data_shift: int  # unused bits below the data
-    g_a_count: float
+    g_per_count: float
 
     def __init__(self, config: dict, board: "Board") -> None:
         self.windows: list[Window | None] = [None, None, None]
@@ -41,14 +41,14 @@ class Accelerometer:
         self._frame = bytearray(6)
         self._to_skip = 0
         self._running = False
-        self._polled_ms = self._heard_ms = self._clock.ticks_ms()
+        self._polled_ms = self._last_data_ms = self._clock.ticks_ms()
 
     def setup(self, config: dict) -> list[tuple[int, int]]:
         """The registers and values that start the stream, in order."""
         raise NotImplementedError
 
-    def waiting(self) -> int:
-        """How many frames the FIFO holds. Counts an overrun."""
+    def frames_waiting(self) -> int:
+        """How many frames the FIFO holds. Also counts an overrun, if there was one."""
         raise NotImplementedError
 
     def register(self, number: int) -> int:
@@ -57,22 +57,25 @@ class Accelerometer:
 
     def poll(self) -> None:
         now_ms = self._clock.ticks_ms()
-        wait_ms = self.poll_ms if self._running else _SILENCE_MS
+        wait_ms = self.poll_ms if self._running else _DATA_TIMEOUT_MS
         if 0 <= self._clock.ticks_diff(now_ms, self._polled_ms) < wait_ms:
             return
         self._polled_ms = now_ms
         try:
             if self._drain() if self._running else self._start():
-                self._running, self._heard_ms = True, now_ms
+                self._running, self._last_data_ms = True, now_ms
                 return
         except OSError:
             pass
-        # One failed transfer is forgiven. A chip that lost power answers, but stays in standby.
-        if not self._running or self._clock.ticks_diff(now_ms, self._heard_ms) > _SILENCE_MS:
+        # One failed transfer is ignored. A chip that lost power answers, but stays in standby.
+        if (
+            not self._running
+            or self._clock.ticks_diff(now_ms, self._last_data_ms) > _DATA_TIMEOUT_MS
+        ):
             self._running = False
             for window in self.windows:
                 if window:
-                    window.lose()
+                    window.discard()
 
     def _start(self) -> bool:
         if self.register(self.identity[0]) != self.identity[1]:
@@ -84,7 +87,7 @@ class Accelerometer:
 
     def _drain(self) -> bool:
         """An overrun leaves a gap in the window. No feature depends on the order of samples."""
-        frames, frame, half = self.waiting(), self._frame, 1 << (self.data_bits - 1)
+        frames, frame, half = self.frames_waiting(), self._frame, 1 << (self.data_bits - 1)
         for _ in range(frames):
             self._bus.readfrom_mem_into(self._address, self.data_register, frame)
             if self._to_skip:
@@ -99,10 +102,10 @@ class Accelerometer:
 
 
 class _FirstChannel(Feature):
-    """Speaks for the chip, so that an overrun is counted once."""
+    """Only a chip's first channel reports its overruns, so that each is counted once."""
 
     @property
-    def missed(self) -> int:
+    def missed(self) -> int:  # type: ignore[override]
         return self.source.overruns
 
 
@@ -119,4 +122,4 @@ def channel(kind: type, config: dict, board: "Board") -> Feature:
     chip, axis = board.shared[name], _AXES.index(config["axis"])
     chip.windows[axis] = chip.windows[axis] or Window(config["window"])
     feature = _FirstChannel if is_first else Feature
-    return feature(chip, chip.windows[axis], config["feature"], chip.g_a_count)
+    return feature(chip, chip.windows[axis], config["feature"], chip.g_per_count)

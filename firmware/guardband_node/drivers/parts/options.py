@@ -1,4 +1,4 @@
-"""How a driver declares its options. One that has no default is required."""
+"""How a driver declares its options. An option without a default is required."""
 
 from guardband_protocol import Refused, fields
 
@@ -34,7 +34,7 @@ def number(least: float = -1e12, most: float = 1e12, default: object = REQUIRED)
 
 
 def factor(default: object = REQUIRED) -> Option:
-    """A multiplier of either sign, which stays far from 0 in single precision."""
+    """A multiplier of either sign, which does not round to 0 in single precision."""
 
     def check(value: object, where: str) -> float:
         given = fields.number(value, where)
@@ -66,7 +66,7 @@ def vote(default: list[int]) -> Option:
 
 
 def pin(use: str, default: object = REQUIRED) -> Option:
-    """A GPIO number. Whether a board has it, and for that use, is for the board to say."""
+    """A GPIO number. `settings.pins` checks whether the board has that pin for that use."""
     option = integer(0, 63, default)
     option.use = use
     return option

@@ -1,4 +1,4 @@
-"""MQTT 3.1.1 packets, as bytes. Each is built whole: split writes would wait on Nagle's timer."""
+"""MQTT 3.1.1 packets. Each is built whole, because Nagle's algorithm delays a split write."""
 
 import struct
 
@@ -12,7 +12,7 @@ _HEAD_BYTES = 512  # holds a topic and a packet id
 
 
 class MqttError(Exception):
-    """The broker refused the node, broke the protocol or fell silent."""
+    """The broker refused the node, broke the protocol or stopped answering."""
 
 
 def connect(client_id: str, will: tuple[str, bytes], options: dict) -> bytes:
@@ -22,16 +22,18 @@ def connect(client_id: str, will: tuple[str, bytes], options: dict) -> bytes:
         if options[key]:
             flags |= flag
             fields.append(options[key].encode())
-    head = _sized(b"MQTT") + struct.pack(">BBH", 4, flags, options["keepalive_s"])
-    return _packet(CONNECT << 4, head, b"".join([_sized(field) for field in fields]))
+    head = _with_length(b"MQTT") + struct.pack(">BBH", 4, flags, options["keepalive_s"])
+    return _packet(CONNECT << 4, head, b"".join([_with_length(field) for field in fields]))
 
 
 def subscribe(packet_id: int, topic: str) -> bytes:
-    return _packet(SUBSCRIBE << 4 | _QOS_1, _word(packet_id), _sized(topic.encode()) + b"\x01")
+    return _packet(
+        SUBSCRIBE << 4 | _QOS_1, _word(packet_id), _with_length(topic.encode()) + b"\x01"
+    )
 
 
 def publish(packet_id: int, topic: str, payload: bytes, retain: bool) -> bytes:
-    head = _sized(topic.encode()) + _word(packet_id)
+    head = _with_length(topic.encode()) + _word(packet_id)
     return _packet(PUBLISH << 4 | _QOS_1 | retain, head, payload)
 
 
@@ -59,15 +61,15 @@ def word_at(body: bytearray, offset: int) -> int:
 
 
 class PacketReader:
-    """Finds packets in bytes that arrive in any pieces.
+    """Finds packets in a stream of bytes, however it is split.
 
-    Of a packet that is longer than `max_bytes`, or than the heap can hold, it keeps only the head.
-    To hang up would not do: a retained message would come again at each connection.
+    If a packet exceeds `max_bytes` or the free heap, only its head is kept. Disconnecting would not
+    help, because a retained message would arrive again at each connection.
     """
 
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
-        self._begin()
+        self._reset()
 
     def feed(self, data: bytes) -> list[tuple[int, bytearray, bool]]:
         """Each completed packet's first byte, its body, and whether that is whole."""
@@ -87,10 +89,10 @@ class PacketReader:
                 position += count
             if self._left == 0:
                 found.append((self._header[0], self._body, len(self._body) == self._length))
-                self._begin()
+                self._reset()
         return found
 
-    def _room(self) -> bytearray:
+    def _allocate_body(self) -> bytearray:
         try:
             if self._length <= self._max_bytes:
                 return bytearray(self._length)
@@ -98,7 +100,7 @@ class PacketReader:
             pass
         return bytearray(min(self._length - 1, _HEAD_BYTES))
 
-    def _begin(self) -> None:
+    def _reset(self) -> None:
         self._header = bytearray()
         self._body = bytearray()
         self._length = 0
@@ -111,7 +113,7 @@ class PacketReader:
             self._length |= (byte & 0x7F) << 7 * (digits - 1)
             if byte < 0x80:
                 self._left = self._length
-                self._body = self._room()
+                self._body = self._allocate_body()
             elif digits == _MAX_LENGTH_BYTES:
                 raise MqttError("the broker sent a length of more than four bytes")
 
@@ -126,7 +128,7 @@ def _packet(first_byte: int, head: bytes, rest: bytes) -> bytes:
     return bytes(header) + head + rest
 
 
-def _sized(field: bytes) -> bytes:
+def _with_length(field: bytes) -> bytes:
     return _word(len(field)) + field
 
 

@@ -1,6 +1,6 @@
-"""One MQTT connection without I/O: what to send, what was heard, and what is overdue.
+"""The state of one MQTT connection, without I/O: packets to send, replies and timeouts.
 
-The session is clean and nothing is repeated within it. When an answer is overdue the connection
+The session is clean, and no packet is resent within it. When a reply is overdue the connection
 ends, and the next one starts from the node's state and its backlog.
 """
 
@@ -8,7 +8,7 @@ from guardband_node.links.mqtt import packets
 from guardband_node.links.mqtt.packets import MqttError
 from guardband_protocol import codec
 
-MAX_ANSWER_MS = 15_000
+REPLY_TIMEOUT_MS = 15_000
 _MAX_PACKET_BYTES = codec.MAX_DOWN_BYTES + 512
 _MAX_PACKET_ID = 65_535
 _UNNUMBERED = 0  # stands for the id of CONNECT and of PINGREQ, which have none
@@ -21,12 +21,12 @@ _REFUSALS = {
 }
 
 
-class Session:
+class MqttSession:
     def __init__(self, options: dict) -> None:
         self.is_accepted = False
         self.is_subscribed = False
         self.oversized_messages = 0
-        self.answer_ms = min(MAX_ANSWER_MS, options["keepalive_s"] * 1000)
+        self.reply_timeout_ms = min(REPLY_TIMEOUT_MS, options["keepalive_s"] * 1000)
         self._options = options
         self._reader = packets.PacketReader(_MAX_PACKET_BYTES)
         self._deadlines_ms: dict[int, int] = {}
@@ -35,7 +35,7 @@ class Session:
         self._replies = b""
 
     def connect(self, client_id: str, will: tuple[str, bytes], now_ms: int) -> bytes:
-        self._expect(_UNNUMBERED, now_ms)
+        self._expect_reply(_UNNUMBERED, now_ms)
         return packets.connect(client_id, will, self._options)
 
     def subscribe(self, topic: str, now_ms: int) -> bytes:
@@ -44,13 +44,13 @@ class Session:
     def publish(self, topic: str, payload: bytes, retain: bool, now_ms: int) -> bytes:
         return packets.publish(self._new_id(now_ms), topic, payload, retain)
 
-    def tend(self, now_ms: int) -> bytes:
+    def poll(self, now_ms: int) -> bytes:
         """The acknowledgements and the ping that are due. Raises if an answer is overdue."""
         if self._deadlines_ms and now_ms > min(self._deadlines_ms.values()):
             raise MqttError("the broker has stopped answering")
         due, self._replies = self._replies, b""
         if now_ms >= self._ping_at_ms and _UNNUMBERED not in self._deadlines_ms:
-            self._expect(_UNNUMBERED, now_ms)
+            self._expect_reply(_UNNUMBERED, now_ms)
             due += packets.PING
         return due
 
@@ -59,7 +59,7 @@ class Session:
         messages = []
         for first_byte, body, is_whole in self._reader.feed(data):
             if first_byte >> 4 != packets.PUBLISH or not self.is_accepted:
-                self._hear_answer(first_byte >> 4, body)
+                self._on_reply(first_byte >> 4, body)
                 continue
             topic, packet_id, start = packets.parse_publish(first_byte, body)
             if packet_id is not None:
@@ -73,7 +73,7 @@ class Session:
             self.oversized_messages += 1
         return messages
 
-    def _hear_answer(self, kind: int, body: bytearray) -> None:
+    def _on_reply(self, kind: int, body: bytearray) -> None:
         answered = _UNNUMBERED
         if (kind == packets.CONNACK) == self.is_accepted:
             raise MqttError("the other end must send one CONNACK first; is it an MQTT broker?")
@@ -97,9 +97,9 @@ class Session:
         self._packet_id = self._packet_id % _MAX_PACKET_ID + 1
         if self._packet_id in self._deadlines_ms:
             raise MqttError("the broker has left a packet unanswered for 65,535 others")
-        self._expect(self._packet_id, now_ms)
+        self._expect_reply(self._packet_id, now_ms)
         return self._packet_id
 
-    def _expect(self, packet_id: int, now_ms: int) -> None:
-        self._deadlines_ms[packet_id] = now_ms + self.answer_ms
+    def _expect_reply(self, packet_id: int, now_ms: int) -> None:
+        self._deadlines_ms[packet_id] = now_ms + self.reply_timeout_ms
         self._ping_at_ms = now_ms + self._options["keepalive_s"] * 500

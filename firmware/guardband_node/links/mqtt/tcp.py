@@ -1,4 +1,4 @@
-"""A TCP or verified TLS connection with a deadline on each wait, under either interpreter."""
+"""A TCP or verified TLS connection, for MicroPython and CPython."""
 
 import asyncio
 import errno
@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 
 _ON_MICROPYTHON = sys.implementation.name == "micropython"
 _READ_BYTES = 512
-_FAILURES_A_LOOKUP = 4
+_FAILURES_PER_LOOKUP = 4
 _CONNECT_POLL_S = 0.005
 
 
-async def within(duration_ms: int, work: "Any") -> "Any":
+async def with_timeout(duration_ms: int, work: "Any") -> "Any":
     try:
         if _ON_MICROPYTHON:
             return await asyncio.wait_for(work, duration_ms / 1000)
@@ -29,7 +29,7 @@ async def within(duration_ms: int, work: "Any") -> "Any":
         raise OSError(f"no answer within {duration_ms} ms")
 
 
-class Connection:
+class TcpConnection:
     """Can be opened again after `close`."""
 
     def __init__(self, options: dict) -> None:
@@ -63,7 +63,7 @@ class Connection:
         self._failures = 0
 
     def close(self) -> None:
-        """Drops the connection without a goodbye, so that the broker sends the last will."""
+        """Closes without an MQTT DISCONNECT, so that the broker sends the last will."""
         for close in self._to_close:
             try:
                 close()
@@ -83,7 +83,7 @@ class Connection:
         await self._writer.drain()
 
     async def _connected_socket(self) -> "Any":
-        # Not asyncio.open_connection: that looks the name up each time, which stops the whole
+        # Not asyncio.open_connection: it looks the name up each time, which blocks the whole
         # board, and leaves its socket open when it is cancelled.
         family, kind, protocol, _, address = self._look_up()
         plain = socket.socket(family, kind, protocol)
@@ -104,7 +104,7 @@ class Connection:
             await asyncio.sleep(_CONNECT_POLL_S)
 
     def _look_up(self) -> "Any":
-        if self._address is None or self._failures % _FAILURES_A_LOOKUP == 0:
+        if self._address is None or self._failures % _FAILURES_PER_LOOKUP == 0:
             try:
                 found = socket.getaddrinfo(self._host, self._port, 0, socket.SOCK_STREAM)
                 self._address = found[0]

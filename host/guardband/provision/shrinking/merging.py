@@ -21,7 +21,10 @@ def merge(program: Program, package: str, members: set[str]) -> None:
     order = list(TopologicalSorter(needs).static_order())
     for tree in program.values():
         _import_by_name(tree, members)
-    symbols = {module: _globals(program[module], module) for module in order}
+    symbols: dict[str, dict[str, _Symbol]] = {}
+    for module in order:  # trace each imported name back to the member that defines it
+        found = _globals(program[module], module).items()
+        symbols[module] = {name: symbols.get(s[0], {}).get(s[1], s) for name, s in found}
     names = _choose_names(program, symbols)
     body: list[ast.stmt] = []
     for module in order:
@@ -33,7 +36,8 @@ def merge(program: Program, package: str, members: set[str]) -> None:
         if statement.module in members:
             for alias in statement.names:
                 alias.asname = local_name(alias)
-                alias.name = names.get((statement.module, alias.name), alias.name)
+                if symbol := symbols[statement.module].get(alias.name):
+                    alias.name = names[symbol]
             statement.module = package
 
 

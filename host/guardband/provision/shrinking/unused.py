@@ -42,7 +42,7 @@ def drop_unused(program: Program, inlined: dict[str, dict[str, Any]]) -> None:
     # A constant stays if another module might look it up, as `board.LED` does.
     reachable = _reachable([node for tree in program.values() for node in walk(tree)])
     for module, tree in program.items():
-        spare = inlined[module].keys() - reachable
+        spare = inlined[module].keys() - reachable | {"__all__"}
         tree.body = [statement for statement in tree.body if not _assigns_only(statement, spare)]
     _drop_definitions(program)
 
@@ -53,6 +53,7 @@ def _drop_imports(program: Program) -> None:
     exported = {(node.module, alias.name) for node in imports for alias in node.names}
     for module, tree in program.items():
         used = _variables(nodes[module]) | {name for origin, name in exported if origin == module}
+        used |= strings(nodes[module])  # such as the names in `__all__`
         for statement in tree.body[:]:
             if isinstance(statement, ast.ImportFrom):
                 statement.names = [alias for alias in statement.names if local_name(alias) in used]

@@ -1,49 +1,12 @@
-"""Decisions about things that come in groups: redundant sensors, and units with spares. No I/O."""
+"""Standby groups: switches a spare machine on when a working one fails. No I/O."""
 
 from guardband_node.core.channel import Channel
-from guardband_node.core.vote import Vote
 from guardband_node.drivers.parts import options
 from guardband_protocol import MAIN, Refused, fields
 
-OUTVOTED = "outvoted"
-
-
-class SensorVote:
-    """Several sensors of one quantity. One is outvoted while k of its last n readings lay farther
-    than `max_difference` from the median of those still trusted."""
-
-    def __init__(self, sensors: int, max_difference: float, k: int, n: int) -> None:
-        self._max_difference = max_difference
-        self._strays = [Vote() for _ in range(sensors)]
-        for vote in self._strays:
-            vote.configure(k, n, False)
-
-    def is_outvoted(self, sensor: int) -> bool:
-        return self._strays[sensor].tripped
-
-    def decide(self, values: list) -> float | None:
-        """The trusted sensors' median, or None if there is none. A dead sensor's value is None."""
-        median = self._trusted_median(values)
-        if median is None:
-            median = _median([value for value in values if value is not None])
-        near = [v is not None and abs(v - median) <= self._max_difference for v in values]
-        for i, value in enumerate(values):
-            if value is not None:
-                # It takes two in agreement to be trusted again.
-                self._strays[i].cast(not near[i] or (self.is_outvoted(i) and sum(near) < 2))
-        return self._trusted_median(values)
-
-    def _trusted_median(self, values: list) -> float | None:
-        usable = [i for i in range(len(values)) if values[i] is not None]
-        return _median([values[i] for i in usable if not self.is_outvoted(i)])
-
-
-def _median(values: list[float]) -> float | None:
-    if not values:
-        return None
-    values.sort()
-    return (values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2
-
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 # A unit's states. In the first three it is switched on.
 TESTING = "testing"
@@ -90,7 +53,7 @@ def check_standby(config: object, where: str, channel_names: list[str]) -> dict:
 
 
 class Unit:
-    """A machine that a pin switches and a channel watches."""
+    """A machine that is switched by a pin and monitored by a channel."""
 
     def __init__(self, config: dict, channel: Channel) -> None:
         self.pin = config["pin"]
@@ -100,17 +63,17 @@ class Unit:
 
     @property
     def level(self) -> int:
-        """For the pin. Polarity comes last, and no decision ever sees it."""
+        """The pin's level. Only this applies `active_low`, so no decision depends on polarity."""
         return int((self.state in (TESTING, WORKING, FAILING)) != self._active_low)
 
     def enter(self, state: str) -> None:
         self.state = state
         self.tested_ms = self.good = self.bad = 0
-        # A stopped pump has no flow, and that is no alarm. Its votes and its age stand still.
+        # A stopped pump has no flow, which is no alarm. So its votes and its age are paused.
         self.channel.parked = state not in (WORKING, FAILING)
 
-    def reads_well(self) -> bool:
-        """Whether this one reading lies inside the main limits."""
+    def is_within_limits(self) -> bool:
+        """Whether the latest reading lies inside the main limits."""
         channel, rule = self.channel, self.channel.rule
         level = rule.reading.level() if rule else None
         if rule is None or level is None:
@@ -119,10 +82,10 @@ class Unit:
 
 
 class Standby:
-    """Keeps `needs` units working, and tests each before it relies on it.
+    """Keeps `needs` units working, and tests each unit before relying on it.
 
-    A unit has failed while its channel's main vote stands, so servicing or clearing the channel
-    makes it a spare again. With b spares, the group has failed at b + 1 failures.
+    A unit counts as failed while its channel's main vote is tripped. Servicing or clearing the
+    channel makes it a spare again. A group with b spares has failed at b + 1 failures.
     """
 
     def __init__(self, config: dict, channels: dict[str, Channel]) -> None:
@@ -132,17 +95,24 @@ class Standby:
         self.has_failed = False
         self._needs = config["needs"]
         self._warm_up_ms = round(config["warm_up_s"] * 1000)
-        self._to_pass, self._tests = config["test"]
+        self._passes_needed, self._test_readings = config["test"]
         self._stop_at_once = config["stop_at_once"]
         self._events: list[tuple[str, str]] = []
 
+    def slowest(self, sampled: dict) -> "Any":
+        """Of the node's sampled channels by name, the one whose rate the group steps at.
+
+        A test counts readings, so every unit must have a new one at each step.
+        """
+        return max([sampled[u.channel.name] for u in self.units], key=lambda one: one.period_ms)
+
     def step(self, elapsed_ms: int) -> list[tuple[str, str]] | tuple[()]:
-        """Call it whenever the units were judged. Returns events, as (kind, channel)."""
+        """Call after each evaluation of the units' channels. Returns events as (kind, channel)."""
         for unit in self.units:
             if unit.state == TESTING:
                 self._test(unit, elapsed_ms)
             else:
-                self._watch(unit)
+                self._follow_main_vote(unit)
         for unit in self.units:
             if unit.state == SPARE and self._count(WORKING) + self._count(TESTING) < self._needs:
                 unit.enter(TESTING)
@@ -158,7 +128,7 @@ class Standby:
         events, self._events = self._events, []
         return events
 
-    def _watch(self, unit: Unit) -> None:
+    def _follow_main_vote(self, unit: Unit) -> None:
         past_main = unit.channel.past_main
         if past_main and unit.state in (WORKING, SPARE):
             self._change(unit, FAILING if unit.state == WORKING else FAILED, "unit_failed")
@@ -170,14 +140,14 @@ class Standby:
             unit.tested_ms += elapsed_ms
             if unit.tested_ms < self._warm_up_ms:
                 return
-        if unit.reads_well():
+        if unit.is_within_limits():
             unit.good += 1
         else:
             unit.bad += 1
-        if unit.bad > self._tests - self._to_pass:
+        if unit.bad > self._test_readings - self._passes_needed:
             unit.channel.latch(MAIN)
             self._change(unit, FAILED, "test_failed")
-        elif unit.good >= self._to_pass:
+        elif unit.good >= self._passes_needed:
             if self._count(WORKING) < self._needs:
                 self._change(unit, WORKING, "switched_in")
             else:  # the failing unit recovered meanwhile

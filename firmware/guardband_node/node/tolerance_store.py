@@ -1,9 +1,9 @@
-"""The tolerance set in force: checked, stored, applied, and answered for."""
+"""The active tolerance set: checks, stores and applies each new set, and reports the result."""
 
 import json
 
 from guardband_node.core.channel_set import ChannelSet
-from guardband_node.node.sampling import Input
+from guardband_node.node.sampling import SampledChannel
 from guardband_node.storage import Storage
 from guardband_protocol import Refused, codec
 
@@ -11,10 +11,10 @@ _RECORD = "tolerances"
 _MAX_REASON_CHARS = 400
 
 
-class Tolerances:
-    """Boots from the last stored set, or else from the one that the node was flashed with."""
+class ToleranceStore:
+    """BootCounter from the last stored set, or else from the one that the node was flashed with."""
 
-    def __init__(self, flashed: dict, inputs: list[Input], storage: Storage) -> None:
+    def __init__(self, flashed: dict, inputs: list[SampledChannel], storage: Storage) -> None:
         self.channel_set = ChannelSet([one.channel for one in inputs])
         self._inputs = inputs
         self._storage = storage
@@ -31,16 +31,20 @@ class Tolerances:
 
     @property
     def pushed(self) -> dict | None:
-        """Each channel's tolerance, unless the flashed ones are still in force."""
+        """The tolerances that the host sent, by channel. None while the flashed ones are active."""
         stored = self._digest and self._storage.load(_RECORD)
         return stored["channels"] if stored else None
 
     @property
     def answered_version(self) -> int:
+        """The newest version that the node has applied or refused."""
         return max(self.channel_set.version, self._refused["version"] if self._refused else 0)
 
     def offer(self, desired: dict, payload: bytes) -> None:
-        """The message is stored as it came: a board's floats would not print back the same."""
+        """Apply a newer set, or record why it was refused.
+
+        The payload is stored unchanged, because a board's floats would not print back the same.
+        """
         version = desired["version"]
         if version <= self.channel_set.version:
             return
@@ -70,9 +74,8 @@ class Tolerances:
         self.channel_set.install(desired["version"], rules)
         self._digest = codec.digest(payload) if payload else None
         for one in self._inputs:
-            if hasattr(one.sensor, "set_template"):
-                tolerance = desired["channels"].get(one.channel.name, {})
-                one.sensor.set_template(tolerance.get("template"))
+            tolerance = desired["channels"].get(one.channel.name, {})
+            one.sensor.set_template(tolerance.get("template"))
 
     def _refuse(self, version: int, reason: str) -> None:
         self._refused = {"version": version, "reason": reason[:_MAX_REASON_CHARS]}

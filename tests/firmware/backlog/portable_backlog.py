@@ -1,16 +1,7 @@
 from guardband_node.backlog.spill import WRITE_INTERVAL_MS
-from guardband_node.memory_folder import MemoryFolder
-from tests.support.node_rig import Rig
+from tests.support.node_rig import CountingFolder, Rig
 
 HOUR_MS = 3_600_000
-
-
-class CountingFolder(MemoryFolder):
-    writes = 0
-
-    def write(self, name, data):
-        self.writes += name.startswith("batch") and name.endswith(".new")
-        super().write(name, data)
 
 
 def files(rig):
@@ -105,7 +96,7 @@ def test_an_unacknowledged_alarm_survives_a_power_cut_with_its_time():
 
 
 def test_a_node_that_is_answered_writes_no_batch():
-    rig = Rig(CountingFolder())
+    rig = Rig(CountingFolder("batch"))
     for _ in range(100):
         rig.play(1, 9)
         rig.sync()
@@ -113,12 +104,13 @@ def test_a_node_that_is_answered_writes_no_batch():
 
 
 def test_spilling_stays_within_the_wear_budget():
-    rig = Rig(CountingFolder(), channels=[{"name": "x", "period_ms": 100}])
+    rig = Rig(CountingFolder("batch"), channels=[{"name": "x", "period_ms": 500}])
     rig.run(HOUR_MS)
     assert 20 < rig.folder.writes <= 8 + HOUR_MS // WRITE_INTERVAL_MS
+    assert rig.node.backlog.dropped_readings  # so the budget was what limited the writes
 
 
-def test_a_spoilt_file_is_a_counted_loss():
+def test_a_damaged_file_is_a_counted_loss():
     rig = Rig()
     rig.run(1_000_000)
     name = files(rig)[1]

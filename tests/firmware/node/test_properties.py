@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from guardband_node.links.mqtt.packets import MqttError, PacketReader
-from guardband_node.links.mqtt.session import Session
+from guardband_node.links.mqtt.session import MqttSession
 from guardband_node.settings import check
 from guardband_protocol import Refused
 from tests.support.node_rig import Rig, given_settings
@@ -30,7 +30,7 @@ JSON = st.recursive(
 @QUICK
 @given(STREAMS)
 def test_any_bytes_from_the_broker_give_messages_or_an_mqtt_error(stream):
-    session = Session({"keepalive_s": 30})
+    session = MqttSession({"keepalive_s": 30})
     with suppress(MqttError):
         for topic, payload, _ in session.feed(b"\x20\x02\x00\x00" + stream):
             assert topic.encode() in stream and payload in stream
@@ -97,6 +97,8 @@ def test_every_reading_and_verdict_change_is_stored_once_or_counted(spill_files,
             in_flight += rig.receive()
         else:  # some answers arrive, out of order
             rig.answer(in_flight[:: -1 - amount % 3])
+        cached, rig.node.backlog._unsaved = rig.node.backlog.unsaved_entries, None
+        assert cached == rig.node.backlog.unsaved_entries
     rig.sync()
     times = [at_ms for at_ms, _ in rig.readings()]
     changes = sum(before != after for before, after in pairwise(verdicts))

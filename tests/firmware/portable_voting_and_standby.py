@@ -2,7 +2,8 @@ from guardband_node import drivers
 from guardband_node.core.channel import Channel
 from guardband_node.core.channel_set import ChannelSet
 from guardband_node.core.sensor_state import SensorState
-from guardband_node.redundancy import SensorVote, Standby, check_standby
+from guardband_node.drivers.vote import SensorVote
+from guardband_node.standby import Standby, check_standby
 from guardband_protocol import Refused
 from tests.support.portable import close, raises
 
