@@ -52,7 +52,7 @@ def shorten_private_names(program: Program) -> None:
 def shorten_parameter_names(program: Program) -> None:
     """MicroPython stores the names of parameters, but not those of other local variables."""
     nodes = [node for tree in program.values() for node in walk(tree)]
-    keywords = {node.arg for node in nodes if type(node) is ast.keyword}
+    keywords = {node.arg for node in nodes if type(node) is ast.keyword and node.arg}
     for owner in [node for node in nodes if type(node) in (ast.Module, ast.ClassDef)]:
         for function in owner.body:
             if isinstance(function, Function):
