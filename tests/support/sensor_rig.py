@@ -2,14 +2,14 @@
 
 from guardband_node import drivers
 from guardband_sim.hardware import Circuit, install, probes
-from guardband_sim.hardware.clock import TICKS_PERIOD, Clock
+from guardband_sim.hardware.clock import TICKS_PERIOD, FakeClock
 
 
 class Rig:
     """Its clock starts just before ticks_ms and ticks_us wrap, so every test crosses the wrap."""
 
     def __init__(self, family="esp32"):
-        self.circuit = Circuit(family, Clock((TICKS_PERIOD - 300) * 1000))
+        self.circuit = Circuit(family, FakeClock((TICKS_PERIOD - 300) * 1000))
         install(self.circuit)
         from guardband_node.board import Board  # it imports `machine`
 

@@ -65,6 +65,6 @@ def test_a_missing_sensor_gives_no_reading_spares_its_neighbour_and_comes_back()
             rig.run(1000, 20)
             assert value(driver) is None and not driver.starting, config
             assert close(value(neighbour), 1.5, 0.001)
-            probe.mend()
+            probe.reconnect()
             rig.run(2000, 20)
             assert close(value(driver), wanted, within), config

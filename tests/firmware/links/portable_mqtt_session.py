@@ -3,7 +3,7 @@ from guardband_node.links.mqtt import packets
 from guardband_node.links.mqtt.packets import MqttError
 from guardband_node.links.mqtt.session import MqttSession
 from guardband_node.uptime import Uptime
-from guardband_sim.hardware.clock import TICKS_PERIOD, Clock
+from guardband_sim.hardware.clock import TICKS_PERIOD, FakeClock
 from tests.support.portable import raises
 
 OPTIONS = {"user": None, "password": None, "keepalive_s": 30}
@@ -60,7 +60,7 @@ def test_an_unanswered_packet_ends_the_connection():
 
 
 def test_pings_go_on_across_the_tick_wrap_and_find_a_dead_broker():
-    ticks = Clock((TICKS_PERIOD - 100_000) * 1000)
+    ticks = FakeClock((TICKS_PERIOD - 100_000) * 1000)
     uptime, session, pings_ms = Uptime(ticks), accepted(), []
     for _ in range(200):
         ticks.sleep_ms(1000)
@@ -74,7 +74,7 @@ def test_pings_go_on_across_the_tick_wrap_and_find_a_dead_broker():
 
 
 def test_uptime_runs_through_many_wraps():
-    ticks = Clock()
+    ticks = FakeClock()
     uptime = Uptime(ticks)
     for day in range(1, 100):
         ticks.sleep_ms(86_400_001)

@@ -1,7 +1,7 @@
 """What a power cut can lose, and the bound that the node then reports."""
 
 from guardband_node.backlog.backlog import NOTE_TIMEOUT_MS
-from guardband_sim.plant.dice import Dice
+from guardband_sim.plant.rng import Rng
 from tests.support.node_rig import CountingFolder, Rig
 
 HOUR_MS = 3_600_000
@@ -24,19 +24,19 @@ def uncounted(rig, made):
 def test_the_bound_holds_through_any_outages_and_cuts():
     lost = 0
     for seed in range(6):
-        dice, made = Dice(seed), 0
+        rng, made = Rng(seed), 0
         rig = Rig(spill_files=(0, 3, 32)[seed % 3], backlog_bytes=4096)
         for _ in range(3):
             before = None
             for _ in range(3):
                 for verdict in rig.play(
-                    *[1 + 8 * (dice.uniform() < 0.3)] * int(400 * dice.uniform())
+                    *[1 + 8 * (rng.uniform() < 0.3)] * int(400 * rng.uniform())
                 ):
                     made, before = made + 1 + (verdict != before), verdict
-                if dice.uniform() < 0.3:
+                if rng.uniform() < 0.3:
                     rig.sync()
             rig.reboot()
-            if dice.uniform() < 0.5:
+            if rng.uniform() < 0.5:
                 bound = reported_bound(rig)[1]
                 assert 0 <= uncounted(rig, made) <= bound
         stops, bound = reported_bound(rig)

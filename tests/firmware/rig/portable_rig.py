@@ -1,8 +1,8 @@
 from guardband_sim.hardware import Circuit, install
-from guardband_sim.hardware.clock import Clock
+from guardband_sim.hardware.clock import FakeClock
 
 
-class Probed(Clock):
+class Probed(FakeClock):
     """Notes the rig's pins at each of its waits."""
 
     def __init__(self):

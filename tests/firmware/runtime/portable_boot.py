@@ -8,7 +8,7 @@ import time
 from guardband_node.links.link import Link
 from guardband_node.storage import Folder
 from guardband_sim.hardware import Circuit, install, machine, probes
-from guardband_sim.hardware.clock import TICKS_PERIOD, Clock
+from guardband_sim.hardware.clock import TICKS_PERIOD, FakeClock
 from tests.support.node_rig import EPOCH_MS, Rig, given_settings
 from tests.support.portable import ON_MICROPYTHON
 
@@ -33,7 +33,7 @@ class FakeBoard:
     """`with FakeBoard() as fake: fake.boot(script)`. The script is a generator of waits in ms."""
 
     def __init__(self, board="pico", **changes):
-        clock = Clock((TICKS_PERIOD - 1500) * 1000)  # so that every test crosses the wrap
+        clock = FakeClock((TICKS_PERIOD - 1500) * 1000)  # so that every test crosses the wrap
         self.circuit = Circuit("esp32" if board == "esp32" else "rp2", clock)
         install(self.circuit)
         self.probe = probes.attach(self.circuit, VOLTS)
@@ -124,7 +124,7 @@ def test_a_signal_reaches_the_relay_without_any_network():
         assert fake.level(RELAY) == 1 and fake.level(LED) == 1
         assert fake.device.node.sampler.missed_samples == 0
         yield 20_000
-        assert not fake.circuit.watchdog.has_bitten
+        assert not fake.circuit.watchdog.has_expired
 
     for board in ("pico", "esp32"):
         with FakeBoard(board) as fake:
@@ -174,7 +174,7 @@ def test_the_watchdog_starves_when_sampling_stops():
         for _ in range(100):
             fake.circuit.advance(100_000)
             yield 0
-        assert fake.circuit.watchdog.has_bitten
+        assert fake.circuit.watchdog.has_expired
 
     with FakeBoard() as fake:
         assert fake.boot(script(fake)) == "console"
@@ -187,7 +187,7 @@ def test_the_watchdog_is_fed_for_whoever_takes_the_console():
             for _ in range(20):
                 fake.circuit.advance(1000 * fake.circuit.timer.period_ms)
                 fake.circuit.timer.callback(None)
-            assert not fake.circuit.watchdog.has_bitten
+            assert not fake.circuit.watchdog.has_expired
             assert fake._boot.Watchdog.kept_alive._timer is fake.circuit.timer
 
 
@@ -202,9 +202,9 @@ def test_a_slow_name_lookup_or_handshake_is_no_restart_but_a_hang_is():
         for _ in range(2):
             yield 1000
             block(fake.circuit, 30)
-            assert not fake.circuit.watchdog.has_bitten
+            assert not fake.circuit.watchdog.has_expired
         block(fake.circuit, 11)
-        assert fake.circuit.watchdog.has_bitten
+        assert fake.circuit.watchdog.has_expired
 
     for board in ("pico_w", "esp32"):
         with FakeBoard(board, mqtt={"host": "127.0.0.1"}, channels=[{"name": "x"}]) as fake:

@@ -95,7 +95,7 @@ def test_the_score_is_what_a_real_core_and_crew_spend_on_the_same_lives(lead_ste
     while crew.services + crew.failures < len(recorded):
         steps += 1
         part.step()
-        channel.take(part.count)
+        channel.add_reading(part.count)
         channel.evaluate()
         if crew.step(channel.calls_for_service):
             channel.renew()
