@@ -3,18 +3,20 @@
 import pytest
 
 from tests.sim.machines import WEAR
-from tests.support.loop import local_course, small_scenario
+from tests.support.simulation import local_simulation, small_scenario
 
 
 @pytest.mark.parametrize("start_share", [0.3, 1.0], ids=["too tight", "too loose"])
 @pytest.mark.parametrize("kind", WEAR)
 def test_the_limit_reaches_the_optimum(kind, start_share):
     falling = kind == "drift"
-    with local_course(small_scenario(kind, start_share, main=-100 if falling else 100)) as course:
-        ledger = course.finish()
-    cost = {stage: rates.cost for stage, rates in ledger.totals().items()}
-    assert cost["learned"] <= 1.05 * cost["optimal"]
-    assert cost["learned"] <= 0.85 * cost["initial"]
-    account = ledger.accounts[0]
-    share = account.part.share_of(account.part.limit_of(account.newest))
+    with local_simulation(
+        small_scenario(kind, start_share, main=-100 if falling else 100)
+    ) as simulation:
+        scoreboard = simulation.learn()
+    initial, learned, optimal = scoreboard.totals()
+    assert learned.cost <= 1.05 * optimal.cost
+    assert learned.cost <= 0.85 * initial.cost
+    score = scoreboard.parts[0]
+    share = score.part.share_of(score.part.limit_of(score.newest))
     assert 0.6 < share < 0.95

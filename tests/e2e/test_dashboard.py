@@ -1,4 +1,4 @@
-"""A maintainer's round in a real browser, against the demo with its MicroPython nodes."""
+"""A maintainer's tasks in a real browser, against the demo with its MicroPython nodes."""
 
 import re
 import subprocess
@@ -14,7 +14,7 @@ from tests.support.waiting import until
 
 @contextmanager
 def running_demo(log):
-    """Gives the dashboard's address, and the machine that is left for a visitor to service."""
+    """Yields the dashboard's address, and the machine that is left for the user to service."""
 
     def printed(pattern):
         assert demo.poll() is None, log.read_text(encoding="utf-8")

@@ -60,7 +60,7 @@ def start(arguments, tmp_path, **streams):
 
 
 @posix_only
-def test_without_a_terminal_it_prints_lines_and_runs_on_until_told(short_history, tmp_path):
+def test_without_a_terminal_it_prints_lines_and_runs_until_it_is_stopped(short_history, tmp_path):
     arguments = [*short_history, "--main-limit", "60", "--falling", "--speed", "1e6"]
     demo, scratch = start(arguments, tmp_path)
     with demo:

@@ -1,6 +1,6 @@
-"""The hardware-in-the-loop bench: scenarios run against a real node over its serial port.
+"""The hardware-in-the-loop bench: scenarios that run against a real node over its serial port.
 
-`equipment` names the little that the bench needs of a stimulus, a power switch and a console.
-`console`, `injection` and `rig` provide it, and `setup` puts them together. `scenarios` drive a
-`session.Bench`, and `running` and `reports` collect the results. `plugin` is for pytest.
+`equipment` has the stimulus, the power switch and the console, and `setup` connects them to a
+`session.Bench`. The `scenarios` drive that bench, and compare the node with what is `expected`.
+`results` runs them and writes reports. `plugin` offers the bench as pytest fixtures.
 """

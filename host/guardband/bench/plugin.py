@@ -1,15 +1,15 @@
 """Fixtures for pytest: load them with `-p guardband.bench.plugin`.
 
-`bench` is a calm node under the plain tolerance. A test that takes `scenario` runs once for each
-of the bench's own. Override `bench_wiring` to take the ports from elsewhere.
+`bench` is a node at `ok` under the base tolerance. A test that takes `scenario` runs once for each
+built-in scenario. Override `bench_wiring` to take the ports from elsewhere.
 """
 
 from collections.abc import Generator, Iterator
 
 import pytest
 
-from guardband.bench.scenarios import SCENARIOS, Scenario
-from guardband.bench.session import Bench, Lacking
+from guardband.bench.scenarios import SCENARIOS, BenchScenario
+from guardband.bench.session import Bench, MissingEquipment
 from guardband.bench.setup import Wiring, open_bench
 
 
@@ -17,7 +17,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("guardband", "Guardband's bench").addoption
     add("--bench-port", metavar="PORT", help="the node's port; the board is flashed")
     add("--bench-rig", metavar="PORT", help="the second Pico's port")
-    add("--bench-inject", action="store_true", help="use the rig for the power alone")
+    add("--bench-inject", action="store_true", help="use the rig only to switch the power")
     add("--bench-replace", action="store_true", help="take over a board that is another node")
 
 
@@ -25,8 +25,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_runtest_call() -> Generator[None, None, None]:
     try:
         return (yield)
-    except Lacking as lack:
-        pytest.skip(str(lack))
+    except MissingEquipment as error:
+        pytest.skip(str(error))
 
 
 @pytest.fixture(scope="session")
@@ -53,5 +53,5 @@ def bench(bench_session: Bench) -> Bench:
 
 
 @pytest.fixture(params=list(SCENARIOS))
-def scenario(request: pytest.FixtureRequest) -> Scenario:
+def scenario(request: pytest.FixtureRequest) -> BenchScenario:
     return SCENARIOS[request.param]

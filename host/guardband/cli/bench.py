@@ -1,26 +1,25 @@
 """`guardband bench`: run the scenarios against a node, real or virtual."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+import math
+from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from guardband.cli.history_options import TimeOption, UnitOption, ValueOption, reads_files
-from guardband.cli.history_options import report as report_remarks
+from guardband.cli.history_options import (
+    TimeOption,
+    UnitOption,
+    ValueOption,
+    print_log,
+    reads_files,
+)
 from guardband.cli.output import JsonFlag, print_json, print_table, warn
 from guardband.errors import UserError
-from guardband.history.parsing.answers import Answers
-
-if TYPE_CHECKING:
-    from guardband.bench.scenarios import Scenario
-    from guardband.bench.setup import Wiring
+from guardband.history.options import ReadOptions
 
 app = typer.Typer()
-
-_VIRTUAL_BOARD = "pico"
 
 
 def _file(text: str) -> typer.models.OptionInfo:
@@ -30,7 +29,7 @@ def _file(text: str) -> typer.models.OptionInfo:
 @app.command()
 @reads_files
 def bench(
-    answers: Answers,
+    read_options: ReadOptions,
     port: Annotated[
         str | None, typer.Option("--port", metavar="PORT", help="The node's port.")
     ] = None,
@@ -61,14 +60,13 @@ def bench(
 
     It flashes the board as the node `bench`, and exits with 1 if a scenario fails.
     """
-    from dataclasses import asdict
-
-    from guardband.bench import reports, running
-    from guardband.bench.setup import Wiring, open_bench
+    from guardband.bench import results
+    from guardband.bench.scenarios import choose_scenarios
+    from guardband.bench.setup import Wiring, open_bench, virtual_wiring
 
     _check_equipment(port, rig, virtual, voltages)
-    recorded = _recorded(history, unit, time, value, answers) if history else None
-    scenarios = _chosen(only, recorded)
+    recorded = _read_first_unit(history, unit, time, value, read_options) if history else None
+    scenarios = choose_scenarios(only or (), recorded)
     for path in (junit, report):
         if path and not path.absolute().parent.is_dir():
             raise UserError(f"cannot write {path}: there is no such folder")
@@ -76,25 +74,25 @@ def bench(
         if port:
             wiring, runtime = Wiring(port, rig, voltages is False, replace), "micropython"
         else:
-            wiring, runtime = stack.enter_context(_virtual_wiring(inject=not voltages))
+            wiring, runtime = stack.enter_context(virtual_wiring(not voltages, warn))
         opened = stack.enter_context(open_bench(wiring, warn))
-        results = []
-        for result in running.run(opened, scenarios):
+        done = []
+        for result in results.run(opened, scenarios):
             warn(f"{result.name}: {result.outcome}")
-            results.append(result)
+            done.append(result)
     about = {"runtime": runtime, "node": port or "virtual", "stimulus": opened.stimulus.name}
     if junit:
-        junit.write_bytes(reports.junit(results, about))
+        junit.write_bytes(results.junit(done, about))
     if report:
-        report.write_text(reports.text(results, about), encoding="utf-8")
-    totals = reports.counts(results)
+        report.write_text(results.text(done, about), encoding="utf-8")
+    totals = results.counts(done)
     if as_json:
-        print_json(about | totals | {"scenarios": [asdict(each) for each in results]})
+        print_json(about | totals | {"scenarios": [asdict(each) for each in done]})
     else:
         print_table(
-            ("Scenario", "Outcome", "Detail"), [(r.name, r.outcome, r.detail) for r in results]
+            ("Scenario", "Outcome", "Detail"), [(r.name, r.outcome, r.detail) for r in done]
         )
-        print(f"\n{reports.summary(results)}" + (", on a virtual board" if virtual else ""))
+        print(f"\n{results.summary(done)}" + (", on a virtual board" if virtual else ""))
     raise typer.Exit(1 if totals["failed"] else 0)
 
 
@@ -109,39 +107,14 @@ def _check_equipment(
         raise UserError("--voltages needs the second Pico; name its port with --rig")
 
 
-def _recorded(
-    path: Path, unit: str | None, time: str | None, value: str | None, answers: Answers
+def _read_first_unit(
+    path: Path, unit: str | None, time: str | None, value: str | None, read_options: ReadOptions
 ) -> list[float]:
-    import math
+    from guardband.history.unit_history import read_history
 
-    from guardband.history.units import read_history
-
-    read = read_history(path, unit=unit, time=time, value=value, answers=answers)
-    report_remarks(read.remarks)
+    read = read_history(path, unit=unit, time=time, value=value, options=read_options)
+    print_log(read.log)
     values = [each for each in read.units[0].values[:, 0].tolist() if math.isfinite(each)]
     if len(set(values)) < 2:
         raise UserError(f"{read.value_names[0]} never changes in the first unit of {path}")
     return values
-
-
-def _chosen(only: list[str] | None, recorded: list[float] | None) -> dict[str, "Scenario"]:
-    from guardband.bench.scenarios import SCENARIOS, history
-
-    for name in only or ():
-        if name not in SCENARIOS:
-            raise UserError(f"there is no scenario {name!r}; choose from {', '.join(SCENARIOS)}")
-    every = SCENARIOS | {"history": partial(history, recorded=recorded)}
-    return {name: every[name] for name in only or every}
-
-
-@contextmanager
-def _virtual_wiring(inject: bool) -> Iterator[tuple["Wiring", str]]:
-    from guardband.bench.setup import Wiring, signal_pins
-    from guardband.provision.virtual import virtual_board
-    from guardband_sim.board.virtual import virtual_rig
-
-    with (
-        virtual_board(_VIRTUAL_BOARD, warn) as node,
-        virtual_rig(node.flash.with_name("rig"), node, signal_pins(_VIRTUAL_BOARD)) as rig,
-    ):
-        yield Wiring(node.port, rig.port, inject), node.interpreter.runtime

@@ -1,42 +1,34 @@
-"""`guardband demo`: the whole loop on a simulated plant.
-
-This is the one place where the host and the simulator meet. A `scenario` says what is played, the
-`stage` wires nodes to a host, the `course` moves both through time, the `ledger` keeps the score,
-and `show` sets the pace and prints.
-"""
+"""`guardband demo`: the whole loop on a simulated plant."""
 
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from guardband.cli.history_options import (
-    Answers,
-    TimeOption,
-    UnitOption,
-    reads_files,
-    report,
-)
-from guardband.cli.output import JsonFlag, warn
+from guardband.cli.history_options import TimeOption, UnitOption, print_log, reads_files
+from guardband.cli.output import JsonFlag, print_json, warn
 from guardband.errors import UserError
+from guardband.history.options import ReadOptions
 
 if TYPE_CHECKING:
     from guardband.demo.scenario import Scenario
+    from guardband.demo.summary import DemoSummary
 
 MAX_NODES = 200
 
 app = typer.Typer()
 
 
-def _option(metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, **more)
+def _option(metavar: str, text: str, **options: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, **options)
 
 
 @app.command()
 @reads_files
 def demo(
-    answers: Answers,
+    read_options: ReadOptions,
     headless: Annotated[
         bool, typer.Option("--headless", help="Run at full speed, print the summary and exit.")
     ] = False,
@@ -45,7 +37,7 @@ def demo(
     seed: Annotated[int, _option("S", "Chooses the wear and the noise.")] = 1,
     speed: Annotated[
         float | None,
-        _option("X", "Readings a second while the host learns. [default: a course of 20 s]"),
+        _option("X", "Readings a second while the host learns. [default: 20 s in all]"),
     ] = None,
     keep: Annotated[
         Path | None, _option("FOLDER", "Keep the site file and the database in this new folder.")
@@ -70,17 +62,14 @@ def demo(
     ] = None,
 ) -> None:
     """Watch a simulated fleet learn its own alarm limits."""
-    _check_numbers(
-        above_zero={
-            "speed": speed,
-            "preventive-cost": preventive_cost,
-            "failure-cost": failure_cost,
-        },
-        any_size={"main-limit": main_limit, "lead-time": lead_time},
-    )
+    positive = {"speed": speed, "preventive-cost": preventive_cost, "failure-cost": failure_cost}
+    for flag, number in (positive | {"main-limit": main_limit, "lead-time": lead_time}).items():
+        if number is not None and not math.isfinite(number):
+            raise UserError(f"--{flag} must be a finite number")
+        if number is not None and flag in positive and number <= 0:
+            raise UserError(f"--{flag} must be above 0")
     if headless and speed is not None:
         raise UserError("--headless runs at full speed; leave out --speed")
-    scenario: Scenario
     if history is None:
         from guardband.demo.wash_plant import wash_plant
 
@@ -89,25 +78,47 @@ def demo(
             raise UserError("columns, limits and costs describe a history; add --history FILE")
         scenario = wash_plant(nodes, seed)
     else:
-        from guardband.demo.recorded import Terms, recorded
-        from guardband.history.units import read_history
+        from guardband.demo.recorded import HistorySettings, recorded_scenario
+        from guardband.domain.costs import Costs
+        from guardband.history.unit_history import read_history
 
         if main_limit is None:
             raise UserError("--history needs --main-limit, the reading at which a unit fails")
-        terms = Terms(main_limit, falling, preventive_cost or 1, failure_cost or 10, lead_time or 0)
-        read = read_history(history, unit=unit, time=time, value=value, answers=answers)
-        report(read.remarks)
-        scenario = recorded(read, history.name, terms, nodes, seed)
-
+        costs = Costs(preventive_cost or 1, failure_cost or 10)
+        settings = HistorySettings(main_limit, falling, costs, lead_time or 0)
+        read = read_history(history, unit=unit, time=time, value=value, options=read_options)
+        print_log(read.log)
+        scenario = recorded_scenario(read, history.name, settings, nodes, seed)
     warn(f"Starting the simulated site: {scenario.title}.")
-    from guardband.demo.main import Options, show
-
-    show(scenario, Options(headless, as_json, speed, keep))
+    _run(scenario, headless, as_json, speed, keep)
 
 
-def _check_numbers(above_zero: dict[str, float | None], any_size: dict[str, float | None]) -> None:
-    for flag, number in (above_zero | any_size).items():
-        if number is not None and not math.isfinite(number):
-            raise UserError(f"--{flag} must be a finite number")
-        if number is not None and flag in above_zero and number <= 0:
-            raise UserError(f"--{flag} must be above 0")
+def _run(
+    scenario: "Scenario", headless: bool, as_json: bool, speed: float | None, keep: Path | None
+) -> None:
+    from rich.console import Console
+
+    from guardband.demo.main import interrupt_on_signal, run_headless, run_with_dashboard
+    from guardband_sim import SimulatorError
+
+    def show(summary: "DemoSummary") -> None:
+        if as_json:
+            print_json(summary.to_json())
+        else:
+            Console(highlight=False).print(summary)
+        sys.stdout.flush()
+
+    try:
+        with interrupt_on_signal():
+            if headless:
+                show(run_headless(scenario, keep, warn))
+            else:
+                run_with_dashboard(scenario, keep, speed, warn, show)
+    except KeyboardInterrupt:
+        warn("Interrupted before the end of the learning phase.")
+        raise
+    except SimulatorError as error:
+        warn(f"guardband: {error}")
+        raise typer.Exit(1) from None
+    if keep:
+        warn(f"The site is kept: try `guardband status --site {keep / 'guardband.toml'}`.")

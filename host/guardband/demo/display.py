@@ -1,58 +1,62 @@
-"""Who is watching: a terminal gets the live view, and anything else gets lines. Both on stderr."""
+"""Shows a running demo on standard error: the live view on a terminal, and otherwise log lines."""
 
-from typing import Self
+from typing import Protocol, Self
 
 from rich.console import Console
 from rich.live import Live
 
-from guardband.cli.output import warn
-from guardband.demo import view, words
-from guardband.demo.scoreboard import Ledger
+from guardband.demo import live_view, summary
+from guardband.demo.scoreboard import Scoreboard
+from guardband.provision import Say
 
 
-class Audience:
+class Display(Protocol):
     def update(self) -> None:
-        """The ledger has news."""
+        """The scoreboard has changed."""
 
-    def refitting(self) -> None:
-        """The plant stands still for a moment while the host thinks."""
+    def show_refit(self) -> None:
+        """The plant is paused while the host refits."""
 
-    def course_is_over(self) -> None:
-        """The site now runs on until it is stopped."""
+    def show_learning_done(self) -> None:
+        """From here on, the site runs slowly until it is stopped."""
 
 
-class Printout(Audience):
-    def __init__(self, ledger: Ledger, wiring: str, address: str | None) -> None:
-        self._ledger = ledger
-        self._told = {account.part.name: account.start for account in ledger.accounts}
-        warn(f"Running {wiring}.")
-        if address:
-            warn(f"Dashboard: {address}")
+class LogDisplay(Display):
+    def __init__(self, say: Say, scoreboard: Scoreboard, fleet: str, url: str | None) -> None:
+        self._say = say
+        self._scoreboard = scoreboard
+        self._shown = {score: score.start for score in scoreboard.parts}
+        say(f"Running {fleet}.")
+        if url:
+            say(f"Dashboard: {url}")
 
     def update(self) -> None:
-        for account in self._ledger.accounts:
-            part, tolerance = account.part, account.newest
-            if tolerance != self._told[part.name]:
-                self._told[part.name] = tolerance
-                warn(
-                    f"{words.elapsed(self._ledger)}: nodes confirm the limit on {part.channel} at "
-                    f"{words.limit(part, tolerance)} ({words.filtering(tolerance)})"
-                )
+        for score, shown in self._shown.items():
+            if score.newest != shown:
+                self._shown[score] = score.newest
+                when, part = summary.elapsed(self._scoreboard), score.part
+                tolerance = score.newest.describe(part.unit)
+                self._say(f"{when}: nodes confirm the limit on {part.channel}: {tolerance}")
 
-    def course_is_over(self) -> None:
-        warn(f"{words.invitation(self._ledger)} Ctrl-C ends the demo.")
+    def show_refit(self) -> None:
+        pass
+
+    def show_learning_done(self) -> None:
+        self._say(f"{_next_step(self._scoreboard)} Ctrl-C ends the demo.")
 
 
-class Screen(Audience):
-    def __init__(self, console: Console, ledger: Ledger, wiring: str, address: str | None) -> None:
-        self._ledger = ledger
-        self._wiring = wiring
-        self._address = address
-        self._is_over = False
+class LiveDisplay(Display):
+    def __init__(
+        self, console: Console, scoreboard: Scoreboard, fleet: str, url: str | None
+    ) -> None:
+        self._scoreboard = scoreboard
+        self._fleet = fleet
+        self._url = url
+        self._is_learning = True
         self._live = Live(console=console, screen=True, auto_refresh=False)
 
     def __enter__(self) -> Self:
-        self._ledger.totals()  # slow the first time, and the screen would stay blank meanwhile
+        self._scoreboard.totals()  # slow the first time, and the screen would be blank meanwhile
         self._live.start()
         self.update()
         return self
@@ -61,19 +65,25 @@ class Screen(Audience):
         self._live.stop()
 
     def update(self) -> None:
-        self._draw(words.invitation(self._ledger) if self._is_over else "The host is listening.")
+        self._draw("The host is listening." if self._is_learning else _next_step(self._scoreboard))
 
-    def refitting(self) -> None:
+    def show_refit(self) -> None:
         self._draw("The host is refitting.")
 
-    def course_is_over(self) -> None:
-        self._is_over = True
+    def show_learning_done(self) -> None:
+        self._is_learning = False
         self.update()
 
-    def _draw(self, doing: str) -> None:
-        captions = view.Captions(
-            self._wiring, self._address, f"{doing} Ctrl-C ends with a summary."
-        )
-        self._live.update(
-            view.screen(self._ledger, captions, *self._live.console.size), refresh=True
-        )
+    def _draw(self, activity: str) -> None:
+        footer = f"{activity} Ctrl-C ends with a summary."
+        captions = live_view.Captions(self._fleet, self._url, footer)
+        frame = live_view.frame(self._scoreboard, captions, *self._live.console.size)
+        self._live.update(frame, refresh=True)
+
+
+def _next_step(scoreboard: Scoreboard) -> str:
+    """What the user can do after the learning phase."""
+    scenario, waiting = scoreboard.scenario, scoreboard.awaiting_service
+    if scenario.manual_part and waiting:
+        return f"The {scenario.manual_part.name} of {waiting[0]} is yours to service."
+    return "The history has ended." if scenario.is_recorded else "The plant continues slowly."

@@ -1,111 +1,90 @@
-"""Runs a demo from start to summary, however it is ended."""
+"""Runs a demo from its start to its summary, and cleans up however it ends."""
 
 import signal
-import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-import typer
 from rich.console import Console
 
-from guardband.background import BackgroundTask
-from guardband.cli.output import print_json, warn
-from guardband.cli.serve import standard_tasks
-from guardband.demo import speed as pace
-from guardband.demo import summary, words
-from guardband.demo.display import Printout, Screen
-from guardband.demo.runner import Course
+from guardband.daemon.tasks import standard_tasks
+from guardband.demo import pacing
+from guardband.demo.display import LiveDisplay, LogDisplay
 from guardband.demo.scenario import Scenario
-from guardband.demo.setup import staged
+from guardband.demo.simulation import Simulation, open_simulation
+from guardband.demo.summary import DemoSummary, describe_fleet
 from guardband.errors import UserError
-from guardband.tuning.task import Tuning
+from guardband.provision import Say
 from guardband_sim import SimulatorError
 from guardband_sim.interpreter import CPYTHON, Interpreter, find_interpreter
 
-INTERRUPTED = 130
-
-_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # no system has all four
 
 
-@dataclass(frozen=True)
-class Options:
-    headless: bool
-    as_json: bool
-    speed: float | None
-    keep: Path | None
+def run_headless(scenario: Scenario, keep: Path | None, say: Say) -> DemoSummary:
+    """Run the learning phase at full speed, without a dashboard."""
+    interpreter = _find_interpreter(say)
+    scenario = replace(scenario, manual_part=None)
+    with _workspace(keep) as folder, open_simulation(scenario, folder, interpreter) as simulation:
+        fleet = _fleet_caption(simulation, interpreter)
+        simulation.learn(after_refit=LogDisplay(say, simulation.scoreboard, fleet, None).update)
+        return _summary(simulation, interpreter)
 
 
-def show(scenario: Scenario, options: Options) -> None:
-    interpreter = _interpreter()
-    # The course calls the tuner itself, at fixed steps.
-    tasks = [] if options.headless else standard_tasks()
-    tasks = [each for each in tasks if not isinstance(each, Tuning)]
-    if not any(hasattr(each, "url") for each in tasks):
-        scenario = replace(scenario, visitors_part=None)
-    try:
-        with (
-            _signals_interrupt(),
-            _workspace(options.keep) as folder,
-            staged(scenario, folder, interpreter, tasks) as course,
-        ):
-            _play(course, interpreter.runtime, _address(tasks), options)
-    except KeyboardInterrupt:
-        warn("Interrupted before the end of the course.")
-        raise typer.Exit(INTERRUPTED) from None
-    except SimulatorError as error:
-        warn(f"guardband: {error}")
-        raise typer.Exit(1) from None
-    if options.keep:
-        warn(f"The site is kept: try `guardband status --site {options.keep / 'guardband.toml'}`.")
+def run_with_dashboard(
+    scenario: Scenario,
+    keep: Path | None,
+    steps_per_s: float | None,
+    say: Say,
+    show_summary: Callable[[DemoSummary], None],
+) -> None:
+    """Run until Ctrl-C. The summary follows the live view, or else the learning phase."""
+    # Imported here, because they take a second to load and a headless demo needs neither.
+    from guardband.tuning.task import Tuning
+    from guardband.web.server import Dashboard
 
-
-def _play(course: Course, runtime: str, address: str | None, options: Options) -> None:
-    nodes = words.counted(len(course.site.nodes), f"{words.RUNTIMES[runtime]} node")
-    wiring = f"{nodes} over MQTT"
+    interpreter = _find_interpreter(say)
+    # The simulation calls the tuner itself, at fixed steps.
+    tasks = [task for task in standard_tasks() if not isinstance(task, Tuning)]
+    dashboard = next(task for task in tasks if isinstance(task, Dashboard))
     console = Console(stderr=True, highlight=False)
-    if console.is_terminal and not console.is_dumb_terminal and not options.headless:
-        with Screen(console, course.ledger, wiring, address) as screen, suppress(KeyboardInterrupt):
-            pace.learn(course, screen, options.speed)
-            pace.run_on(course, screen)
-        _summarise(course, runtime, options)
-        return
-    printout = Printout(course.ledger, wiring, address)
-    if options.headless:
-        pace.hurry(course, printout)
-    else:
-        pace.learn(course, printout, options.speed)
-    _summarise(course, runtime, options)
-    if not options.headless:
-        with suppress(KeyboardInterrupt):
-            pace.run_on(course, printout)
+    with (
+        _workspace(keep) as folder,
+        open_simulation(scenario, folder, interpreter, tasks) as simulation,
+    ):
+        shown = simulation.scoreboard, _fleet_caption(simulation, interpreter), dashboard.url
+        if console.is_terminal and not console.is_dumb_terminal:
+            with LiveDisplay(console, *shown) as live, suppress(KeyboardInterrupt):
+                pacing.learn(simulation, live, steps_per_s)
+                pacing.run_slowly(simulation, live)
+            show_summary(_summary(simulation, interpreter))
+        else:
+            log = LogDisplay(say, *shown)
+            pacing.learn(simulation, log, steps_per_s)
+            show_summary(_summary(simulation, interpreter))
+            with suppress(KeyboardInterrupt):
+                pacing.run_slowly(simulation, log)
 
 
-def _summarise(course: Course, runtime: str, options: Options) -> None:
-    result = course.ledger, runtime, course.updates_applied()
-    if options.as_json:
-        print_json(summary.document(*result))
-    else:
-        Console(highlight=False).print(summary.report(*result))
-    sys.stdout.flush()
+def _fleet_caption(simulation: Simulation, interpreter: Interpreter) -> str:
+    return f"{describe_fleet(simulation.scoreboard, interpreter.runtime)} over MQTT"
 
 
-def _interpreter() -> Interpreter:
+def _summary(simulation: Simulation, interpreter: Interpreter) -> DemoSummary:
+    return DemoSummary(simulation.scoreboard, interpreter.runtime, simulation.updates_applied())
+
+
+def _find_interpreter(say: Say) -> Interpreter:
     try:
         interpreter = find_interpreter()
     except SimulatorError as error:
         raise UserError(str(error)) from None
     if interpreter is CPYTHON:
-        warn("MicroPython is not installed here, so the same firmware runs under CPython.")
+        say("MicroPython is not installed here, so the same firmware runs under CPython.")
     return interpreter
-
-
-def _address(tasks: list[BackgroundTask]) -> str | None:
-    """The dashboard's, once it has started."""
-    return next((each.url for each in tasks if hasattr(each, "url")), None)
 
 
 @contextmanager
@@ -121,20 +100,20 @@ def _workspace(keep: Path | None) -> Iterator[Path]:
 
 
 @contextmanager
-def _signals_interrupt() -> Iterator[None]:
-    """The first request to end is a KeyboardInterrupt. Later ones would cut the tidying short."""
-    requests = []
+def interrupt_on_signal() -> Iterator[None]:
+    """The first stop signal raises KeyboardInterrupt. Later ones must not interrupt the cleanup."""
+    received = []
 
     def interrupt(number: int, _frame: object) -> None:
-        requests.append(number)
-        if len(requests) == 1:
+        received.append(number)
+        if len(received) == 1:
             raise KeyboardInterrupt
 
     in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)]
-    before = {number: signal.signal(number, interrupt) for number in numbers if in_main_thread}
+    signals = [each for each in signal.Signals if each.name in _STOP_SIGNALS and in_main_thread]
+    previous = {each: signal.signal(each, interrupt) for each in signals}
     try:
         yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        for each, handler in previous.items():
+            signal.signal(each, handler)

@@ -1,107 +1,92 @@
-"""What has happened in a demo, as the nodes tell it, and what their tolerances truly cost."""
+"""What the nodes have reported so far, and what their tolerances really cost."""
 
 from collections import deque
-from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from guardband.config import Site
-from guardband.demo.oracle import Costs, Yardstick
-from guardband.demo.scenario import STEP_S, Part, Scenario
-from guardband_protocol import MAIN, PREVENTIVE
+from guardband.demo.oracle import Rates, Scorer
+from guardband.demo.scenario import STEP_S, Scenario, WearPart
+from guardband.domain.reading import Verdict
+from guardband.domain.tolerance import Tolerance
 from guardband_protocol.uplink import FAILURE
 
-_KEPT = 5_000  # a demo may be left running for days
+NodeStatuses = dict[str, dict[str, Any]]  # by node, as the simulator's fleets return them
+
+_MAX_EVENTS = 5_000  # a demo may be left running for days
 
 
-@dataclass(frozen=True)
-class Rates:
-    """For the whole fleet, over the scenario's span."""
+class RateComparison(NamedTuple):
+    """The whole fleet's rates per `RatePeriod`. The field names are keys of the JSON result."""
 
-    cost: float
-    failures: float
-    services: float
+    initial: Rates  # with the starting tolerance
+    learned: Rates  # with the tolerances that the nodes hold
+    optimal: Rates
 
 
-class Account:
-    """One part's story. `tolerances` holds the step from which each was first in force."""
+class PartScore:
+    """One part's lives and tolerances. `tolerances` has the step at which each came into force."""
 
-    def __init__(self, part: Part, start: dict[str, Any], scenario: Scenario) -> None:
+    def __init__(self, part: WearPart, start: Tolerance, scenario: Scenario) -> None:
         self.part = part
         self.start = start
-        self.tolerances = deque([(0, start)], maxlen=_KEPT)
-        self.failure_steps: deque[int] = deque(maxlen=_KEPT)
-        self.held = dict.fromkeys(scenario.assets, start)
+        self.tolerances = deque([(0, start)], maxlen=_MAX_EVENTS)
+        self.by_node = dict.fromkeys(scenario.assets, start)
+        self.failure_steps: deque[int] = deque(maxlen=_MAX_EVENTS)
         self.lives = self.failures = 0
-        costs = Costs(part.preventive_cost, part.failure_cost)
-        self._yardstick = Yardstick(part.machine, start, costs, STEP_S)
-        self._fleet_steps = len(scenario.assets) * scenario.span.steps
+        self.scorer = Scorer(part.machine, start, part.costs, STEP_S)
+        self._fleet_steps = len(scenario.assets) * scenario.period.steps
 
     @property
-    def newest(self) -> dict[str, Any]:
+    def newest(self) -> Tolerance:
         return self.tolerances[-1][1]
 
-    @property
-    def best(self) -> dict[str, Any]:
-        return self._yardstick.best
+    def update(self, step: int, statuses: NodeStatuses) -> None:
+        for node, status in statuses.items():
+            channel = status["channels"][self.part.channel]
+            self.by_node[node] = Tolerance.from_wire(channel["tolerance"])
+            failure_steps = [at_step for at_step, kind in channel["endings"] if kind == FAILURE]
+            self.lives += len(channel["endings"])
+            self.failures += len(failure_steps)
+            self.failure_steps += failure_steps
+        newest = self.by_node[max(statuses, key=lambda node: statuses[node]["version"])]
+        if newest != self.newest:
+            self.tolerances.append((step, newest))
 
-    def rates(self) -> dict[str, Rates]:
-        """With the starting tolerance, with those that nodes hold, and with the best."""
-        stages = {"initial": [self.start], "learned": self.held.values(), "optimal": [self.best]}
-        rates = {}
-        for stage, tolerances in stages.items():
-            scores = [self._yardstick.score(tolerance) for tolerance in tolerances]
-            rates[stage] = Rates(
-                fmean(score.cost for score in scores) * self._fleet_steps,
-                fmean(score.failures for score in scores) * self._fleet_steps,
-                fmean(score.services for score in scores) * self._fleet_steps,
-            )
-        return rates
+    def rates(self) -> RateComparison:
+        stages = [self.start], list(self.by_node.values()), [self.scorer.best]
+        return RateComparison(*map(self._fleet_rates, stages))
+
+    def _fleet_rates(self, tolerances: list[Tolerance]) -> Rates:
+        scores = map(self.scorer.score, tolerances)
+        return Rates(*(fmean(rate) * self._fleet_steps for rate in zip(*scores, strict=True)))
 
 
-class Ledger:
+class Scoreboard:
     def __init__(self, scenario: Scenario, site: Site) -> None:
-        classes = site.classes
         self.scenario = scenario
         self.step = 0
-        self.statuses: dict[str, dict[str, Any]] = {}
-        # The nodes on which the visitor's part calls for service, the newest call first.
-        self.awaiting_visitor: list[str] = []
-        self.accounts = [
-            Account(part, classes[part.name].start_tolerance().to_wire(), scenario)
+        self.statuses: NodeStatuses = {}
+        self.awaiting_service: list[str] = []  # nodes whose manual part is due, the newest first
+        self.parts = [
+            PartScore(part, site.classes[part.name].start_tolerance(), scenario)
             for part in scenario.parts
         ]
 
-    def note(self, step: int, statuses: dict[str, dict[str, Any]]) -> None:
-        """Take in each node's status."""
+    def update(self, step: int, statuses: NodeStatuses) -> None:
         self.step, self.statuses = step, statuses
-        newest = max(statuses, key=lambda node: statuses[node]["version"])
-        for account in self.accounts:
-            for node, status in statuses.items():
-                channel = status["channels"][account.part.channel]
-                account.held[node] = channel["tolerance"]
-                for at_step, kind in channel["endings"]:
-                    account.lives += 1
-                    if kind == FAILURE:
-                        account.failures += 1
-                        account.failure_steps.append(at_step)
-            if account.held[newest] != account.newest:
-                account.tolerances.append((step, account.held[newest]))
-        if part := self.scenario.visitors_part:
-            verdicts = {
-                n: each["channels"][part.channel]["verdict"] for n, each in statuses.items()
-            }
-            calling = [node for node, verdict in verdicts.items() if verdict in (PREVENTIVE, MAIN)]
-            still = [node for node in self.awaiting_visitor if node in calling]
-            self.awaiting_visitor = [node for node in calling if node not in still] + still
+        for score in self.parts:
+            score.update(step, statuses)
+        if part := self.scenario.manual_part:
+            due = [
+                node
+                for node, status in statuses.items()
+                if status["channels"][part.channel]["verdict"] in (Verdict.PREVENTIVE, Verdict.MAIN)
+            ]
+            still_due = [node for node in self.awaiting_service if node in due]
+            self.awaiting_service = [node for node in due if node not in still_due] + still_due
 
-    def totals(self) -> dict[str, Rates]:
-        by_part = [account.rates() for account in self.accounts]
-        return {
-            stage: Rates(
-                sum(rates[stage].cost for rates in by_part),
-                sum(rates[stage].failures for rates in by_part),
-                sum(rates[stage].services for rates in by_part),
-            )
-            for stage in by_part[0]
-        }
+    def totals(self) -> RateComparison:
+        """The rates of all parts added together."""
+        stages = zip(*(score.rates() for score in self.parts), strict=True)
+        return RateComparison(*(Rates(*map(sum, zip(*each, strict=True))) for each in stages))

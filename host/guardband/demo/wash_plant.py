@@ -1,16 +1,17 @@
 """The built-in scenario: slurry pumps in a quarry, whose parts last for weeks.
 
-Two limits start far too cautious, and one so bold that bearings fail.
+Two limits start far too tight. The third starts so loose that bearings fail.
 """
 
-from guardband.demo.scenario import STEP_S, Part, Scenario, Span
+from guardband.demo.scenario import STEP_S, RatePeriod, Scenario, WearPart
+from guardband.domain.costs import Costs
 from guardband.domain.durations import YEAR_S
 
-# The course is as long as it takes the fleet to make so many readings of each part.
-_FLEET_STEPS = 9_000
+# The learning phase lasts until the fleet has taken this many readings of each part.
+_FLEET_READINGS = 9_000
 _MIN_STEPS = 640
 
-# What a pump does, what an hour without it costs, and how long a job on it takes.
+# Each pump's duty, the cost of an hour of its downtime, and the length of a job on it.
 _DUTIES = (
     ("Cyclone feed", 900, "3h"),
     ("Thickener underflow", 400, "5h"),
@@ -19,7 +20,7 @@ _DUTIES = (
 )
 
 PARTS = [
-    Part(
+    WearPart(
         name="bearing",
         channel="vibration",
         unit="mm/s",
@@ -30,11 +31,10 @@ PARTS = [
             "wear": {"kind": "gamma", "life_steps": 90, "scatter": 0.16},
             "converter": {"low": 0, "high": 20, "noise": 0.28, "rp2040": True},
         },
-        preventive_cost=450,
-        failure_cost=4200,
+        costs=Costs(preventive=450, failure=4200),
         start_share=0.95,
     ),
-    Part(
+    WearPart(
         name="strainer",
         channel="pressure-drop",
         unit="kPa",
@@ -45,11 +45,10 @@ PARTS = [
             "wear": {"kind": "drift", "life_steps": 60, "scatter": 0.2},
             "converter": {"low": 0, "high": 100, "noise": 2.0},
         },
-        preventive_cost=120,
-        failure_cost=900,
+        costs=Costs(preventive=120, failure=900),
         start_share=0.35,
     ),
-    Part(
+    WearPart(
         name="impeller",
         channel="discharge",
         unit="bar",
@@ -65,15 +64,14 @@ PARTS = [
             },
             "converter": {"low": 0, "high": 10, "noise": 0.04},
         },
-        preventive_cost=800,
-        failure_cost=5500,
+        costs=Costs(preventive=800, failure=5500),
         start_share=0.45,
     ),
 ]
 
-# The crew takes a month to come and the limit moves only when approved, so that a visitor finds an
-# alarm to answer and a proposal to judge.
-SEAL = Part(
+# The crew takes a month to come and the limit moves only when approved, so that the user finds an
+# alarm to answer and a proposal to review.
+SEAL = WearPart(
     name="seal",
     channel="leakage",
     unit="ml/h",
@@ -84,8 +82,7 @@ SEAL = Part(
         "wear": {"kind": "gamma", "life_steps": 300, "scatter": 0.12},
         "converter": {"low": 0, "high": 100, "noise": 1.0},
     },
-    preventive_cost=300,
-    failure_cost=2500,
+    costs=Costs(preventive=300, failure=2500),
     start_share=0.3,
     mode="approve",
 )
@@ -98,10 +95,10 @@ def wash_plant(nodes: int, seed: int) -> Scenario:
         currency="EUR",
         assets={f"pump-{at + 1}": _asset(at) for at in range(nodes)},
         parts=PARTS,
-        steps=max(_MIN_STEPS, _FLEET_STEPS // nodes),
-        span=Span(1, "year", YEAR_S / STEP_S),
+        steps=max(_MIN_STEPS, _FLEET_READINGS // nodes),
+        period=RatePeriod(1, "year", YEAR_S / STEP_S),
         seed=seed,
-        visitors_part=SEAL,
+        manual_part=SEAL,
     )
 
 

@@ -15,8 +15,8 @@ PARENT = """
 import json, pathlib, sys
 from guardband_sim.interpreter import Interpreter
 from guardband_sim.fleet.processes import ProcessFleet
-order, folder, interpreter, timeout_s = json.loads(sys.argv[1])
-with ProcessFleet([order], pathlib.Path(folder), Interpreter(*interpreter)) as fleet:
+node_spec, folder, interpreter, timeout_s = json.loads(sys.argv[1])
+with ProcessFleet([node_spec], pathlib.Path(folder), Interpreter(*interpreter)) as fleet:
     fleet.run(1, {}, timeout_s)
     print("idle", flush=True)
     input()
@@ -37,7 +37,7 @@ def silent_broker():
         yield server
 
 
-def order(server, name="wear"):
+def node_spec(server, name="wear"):
     settings = {
         "format": 1,
         "node": "n1",
@@ -48,11 +48,11 @@ def order(server, name="wear"):
     return {"settings": settings, "machines": {name: machine("gamma")}, "seed": 1}
 
 
-def test_a_node_with_no_host_decides_alone_and_keeps_its_record(
+def test_a_node_with_no_host_decides_alone_and_keeps_its_step_log(
     interpreter, silent_broker, tmp_path
 ):
     name = 'Δp "in"'
-    with ProcessFleet([order(silent_broker, name)], tmp_path / "a b é", interpreter) as fleet:
+    with ProcessFleet([node_spec(silent_broker, name)], tmp_path / "a b é", interpreter) as fleet:
         status = fleet.run(100, {}, timeout_s=0)["n1"]
         fleet.power_off("n1")
         fleet.run(5, {})
@@ -68,7 +68,7 @@ def test_a_node_with_no_host_decides_alone_and_keeps_its_record(
 @pytest.mark.parametrize("timeout_s", [0.5, 1000], ids=["between commands", "during a command"])
 def test_a_node_ends_when_its_parent_is_killed(interpreter, timeout_s, silent_broker, tmp_path):
     given = [
-        order(silent_broker),
+        node_spec(silent_broker),
         str(tmp_path),
         [interpreter.runtime, interpreter.path],
         timeout_s,
@@ -95,8 +95,8 @@ def test_a_node_ends_when_its_parent_is_killed(interpreter, timeout_s, silent_br
         silent_broker.accept()
 
 
-def test_a_node_that_crashes_is_named_with_its_last_words(interpreter, silent_broker, tmp_path):
-    wrong = order(silent_broker)
+def test_a_node_that_crashes_is_named_with_its_last_output(interpreter, silent_broker, tmp_path):
+    wrong = node_spec(silent_broker)
     wrong["settings"]["board"] = "abacus"
     with (
         ProcessFleet([wrong], tmp_path, interpreter) as fleet,

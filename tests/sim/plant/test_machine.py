@@ -11,8 +11,8 @@ from guardband_sim.plant.wear import MarkovWear
 from tests.sim.machines import WEAR, machine
 
 
-def life_lengths(description, count):
-    part = Machine(description, Rng(1))
+def life_lengths(spec, count):
+    part = Machine(spec, Rng(1))
     lengths = [0] * count
     for life in range(count):
         while not part.ended:
@@ -69,7 +69,7 @@ def played(*lives):
     return Machine({"recorded": recorded, "converter": converter}, Rng(1))
 
 
-def attend(part, lead_steps, calls):
+def run_with_crew(part, lead_steps, calls):
     crew, seen = Crew(part, lead_steps), []
     for called in calls:
         part.step()
@@ -79,14 +79,19 @@ def attend(part, lead_steps, calls):
 
 def test_a_history_plays_in_turn_and_then_again():
     part = played(([1, 2], True), ([7], False))
-    assert attend(part, 0, [False] * 4) == [(1, None), (2, "failure"), (7, "service"), (1, None)]
+    assert run_with_crew(part, 0, [False] * 4) == [
+        (1, None),
+        (2, "failure"),
+        (7, "service"),
+        (1, None),
+    ]
 
 
 def test_the_crew_comes_after_its_lead_time_even_if_the_alarm_clears():
-    seen = attend(played(([1, 2, 3, 4], True)), 2, [True, False, False, False])
+    seen = run_with_crew(played(([1, 2, 3, 4], True)), 2, [True, False, False, False])
     assert seen == [(1, None), (2, None), (3, "service"), (1, None)]
 
 
 def test_a_crew_that_arrives_with_the_failure_is_too_late_and_the_call_lapses():
-    seen = attend(played(([1, 2, 3], True)), 2, [True, True, True, False, False])
+    seen = run_with_crew(played(([1, 2, 3], True)), 2, [True, True, True, False, False])
     assert [ending for _, ending in seen] == [None, None, "failure", None, None]

@@ -47,14 +47,14 @@ def test_an_rp2040_has_four_wide_codes_and_no_calibration():
         machine.I2C(0, scl=machine.Pin(3), sda=machine.Pin(2))
 
 
-def test_a_starved_watchdog_cannot_be_fed_back_to_life():
+def test_an_expired_watchdog_stays_expired_when_it_is_fed():
     circuit, machine = power_up("rp2")
     with raises(ValueError):
         machine.WDT(timeout=8389)
-    dog = machine.WDT(timeout=1000)
+    watchdog = machine.WDT(timeout=1000)
     for pause_us, has_expired in [(900_000, False), (900_000, False), (1_100_000, True), (1, True)]:
         circuit.advance(pause_us)
-        dog.feed()
+        watchdog.feed()
         assert circuit.watchdog.has_expired == has_expired
     with raises(machine.Reset):
         machine.reset()
@@ -82,7 +82,7 @@ def test_a_lis3dh_steps_through_registers_only_when_asked():
     assert bus.readfrom_mem(0x18, 0x8F, 2) == b"\x33\x00"
 
 
-def test_a_ds18b20_wakes_with_the_scratchpad_of_a_real_one():
+def test_a_ds18b20_starts_with_the_scratchpad_of_a_real_one():
     circuit, machine = power_up("esp32")
     FakeDs18b20(circuit, 4)
     bus, scratchpad = onewire.OneWire(machine.Pin(4)), bytearray(9)

@@ -15,10 +15,10 @@ while True:
 """
 
 
-def hear(board, text):
-    heard = bytearray()
+def wait_for_output(board, text):
+    output = bytearray()
     with SerialConnection(Port(board.port)) as line:
-        until(lambda: heard.extend(line.read()) or text in heard)
+        until(lambda: output.extend(line.read()) or text in output)
 
 
 def test_mpremote_copies_a_program_that_then_boots_and_can_be_interrupted(tmp_path):
@@ -27,7 +27,7 @@ def test_mpremote_copies_a_program_that_then_boots_and_can_be_interrupted(tmp_pa
     (tmp_path / "blob").write_bytes(blob)
     with virtual_board(tmp_path, "esp32", {"x": {"type": "voltage", "pin": 34}}) as board:
         mpremote(board, "cp", "main.py", "blob", ":", "+", "reset", cwd=tmp_path)
-        hear(board, b"cause 2")
+        wait_for_output(board, b"cause 2")
         printed = mpremote(board, "cp", ":blob", "back", "+", "eval", "6*7", cwd=tmp_path)
         assert printed.split()[-1] == "42"
         assert (tmp_path / "back").read_bytes() == blob
@@ -35,20 +35,20 @@ def test_mpremote_copies_a_program_that_then_boots_and_can_be_interrupted(tmp_pa
         board.power_off()
         assert not os.path.exists(board.port)
         board.power_on()
-        hear(board, b"cause 1")
+        wait_for_output(board, b"cause 1")
 
 
-def test_the_friendly_prompt_answers_and_its_soft_reset_runs_main(tmp_path):
+def test_the_friendly_repl_answers_and_its_soft_reset_runs_main(tmp_path):
     with virtual_board(tmp_path) as board, SerialConnection(Port(board.port)) as line:
-        heard = bytearray(line.read())
+        output = bytearray(line.read())
         line.write(b"6*8\x7f7\r")
-        until(lambda: heard.extend(line.read()) or b"42\r\n>>> " in heard)
+        until(lambda: output.extend(line.read()) or b"42\r\n>>> " in output)
         (board.flash / "main.py").write_text(PROGRAM)
         line.write(b"\x04")
-        until(lambda: heard.extend(line.read()) or b"soft reboot\r\ncause 1" in heard)
+        until(lambda: output.extend(line.read()) or b"soft reboot\r\ncause 1" in output)
 
 
-def test_a_watchdog_outlasts_a_soft_reset_and_bites_a_busy_loop(tmp_path):
+def test_a_watchdog_outlasts_a_soft_reset_and_resets_a_busy_loop(tmp_path):
     with virtual_board(tmp_path) as board:
         with RawRepl(Port(board.port)) as remote:
             remote.run("import machine\nmachine.WDT(timeout=1500)")
