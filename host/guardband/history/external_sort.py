@@ -1,7 +1,8 @@
 """Sort more readings than fit in memory: sorted runs are written to a file, and then merged."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import gettempdir
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,12 +17,16 @@ SortRecords = NDArray[np.void]
 
 
 class ExternalSort:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, temporary_folder: Callable[[], Path]) -> None:
+        self._temporary_folder = temporary_folder
         self._pending: list[SortRecords] = []
         self._pending_count = 0
         self._runs: list[range] = []
         self.count = 0
+
+    @property
+    def _path(self) -> Path:
+        return self._temporary_folder() / "readings"
 
     def add(self, series: ArrayLike, times: ArrayLike, values: NDArray, lines: ArrayLike) -> None:
         records = np.empty(len(values), RECORD)
@@ -39,13 +44,17 @@ class ExternalSort:
                 with open(self._path, "ab") as file:
                     file.write(_sorted(self._pending).data)
             except OSError as error:
-                cause = f"cannot sort the readings in {self._path.parent.parent}: {error.strerror}"
+                cause = f"cannot sort the readings in {gettempdir()}: {error.strerror}"
                 raise UserError(f"{cause}. Set TMPDIR to a folder with more room") from None
             self._runs.append(range(self.count - self._pending_count, self.count))
         self._pending, self._pending_count = [], 0
 
     def merged(self) -> Iterator[SortRecords]:
         """All records by series and time. Of equal keys, the one added first comes first."""
+        if not self._runs:  # everything fits in memory
+            self._pending = [_sorted(self._pending)]
+            yield self._pending[0]
+            return
         self._write_run()
         unread = list(self._runs)
         buffers = [np.empty(0, RECORD)] * len(unread)

@@ -11,11 +11,12 @@ import numpy as np
 from guardband.domain.reading import Floats
 from guardband.history.cells import CellKind
 from guardband.history.external_sort import RECORD, ExternalSort, SortRecords
+from guardband.history.formats.detect import open_source
 from guardband.history.formats.source import Progress
 from guardband.history.messages import ReadLog
 from guardband.history.options import NO_OPTIONS, ReadOptions
 from guardband.history.parsing import columns, rows
-from guardband.history.parsing.grid import Block, Grid, open_grid
+from guardband.history.parsing.grid import Block, Grid
 from guardband.history.parsing.numbers import NumberReader
 from guardband.history.parsing.times import TimeAxis, TimeReader
 
@@ -58,8 +59,8 @@ def open_series(
     progress: Progress | None = None,
 ) -> Iterator["SeriesFile"]:
     """The whole file is read and checked first, so that `chunks` cannot fail on its content."""
-    with open_grid(path, options) as grid:
-        file = SeriesFile(grid, unit, time, value, epoch)
+    with open_source(path, options) as source:
+        file = SeriesFile(Grid(source), unit, time, value, epoch)
         file.read(need_zone, progress)
         yield file
 
@@ -82,7 +83,7 @@ class SeriesFile:
         self._units = rows.NameReader(grid, units)
         self._units_known = bool(units) or unit is not None
         self._columns = values or columns.detect_value_columns(grid, times + units)
-        self._sorter = ExternalSort(grid.source.scratch / "readings")
+        self._sorter = ExternalSort(grid.source.temporary_folder)
         self._directions: set[float] = set()
         # The gaps of a column are reported only if it turns out to have readings.
         self._gap_logs = [ReadLog() for _ in self._columns]

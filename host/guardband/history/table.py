@@ -8,10 +8,11 @@ import numpy as np
 from guardband.domain.reading import Floats
 from guardband.errors import UserError
 from guardband.history.cells import CellKind, clean_name, is_missing
+from guardband.history.formats.detect import open_source
 from guardband.history.messages import quoted
 from guardband.history.options import NO_OPTIONS, ReadOptions
 from guardband.history.parsing.columns import find_name, select_column
-from guardband.history.parsing.grid import Grid, open_grid
+from guardband.history.parsing.grid import Grid
 from guardband.history.parsing.numbers import NumberReader
 
 MAX_CELLS = 5_000_000
@@ -19,15 +20,15 @@ _UNIT_IN_HEADING = re.compile(r"[(\[\uff08]([^()\[\]]{1,20})[)\]\uff09]$")
 
 
 def read_table(path: str | Path, options: ReadOptions = NO_OPTIONS) -> "SmallTable":
-    with open_grid(path, options) as grid:
-        grid.load(MAX_CELLS)
-        return SmallTable(grid)
+    with open_source(path, options) as source:
+        return SmallTable(Grid(source))
 
 
 class SmallTable:
     """Rows and columns count from 0 here, and from 1 for the user."""
 
     def __init__(self, grid: Grid) -> None:
+        grid.load(MAX_CELLS)
         self._grid = grid
         self._numbers = NumberReader(grid)
         self.names = grid.names

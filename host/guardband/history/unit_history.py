@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from guardband.domain.reading import Floats
 from guardband.history.cells import CellKind
+from guardband.history.formats.detect import open_source
 from guardband.history.formats.source import Progress, file_stem
 from guardband.history.messages import ReadLog, quoted
 from guardband.history.options import NO_OPTIONS, ReadOptions
 from guardband.history.parsing import columns, rows
-from guardband.history.parsing.grid import Block, Grid, open_grid
+from guardband.history.parsing.grid import Block, Grid
 from guardband.history.parsing.numbers import NumberReader
 from guardband.history.parsing.times import AGES, TimeAxis, TimeReader
 
@@ -58,8 +59,8 @@ def read_history(
     progress: Progress | None = None,
 ) -> History:
     """Read the named columns. Rows without a unit, time, regime or any value go into the log."""
-    with open_grid(path, options) as grid:
-        return _HistoryReader(grid, unit, time, value, regime).read(progress)
+    with open_source(path, options) as source:
+        return _HistoryReader(Grid(source), unit, time, value, regime).read(progress)
 
 
 class _HistoryReader:

@@ -19,7 +19,7 @@ from guardband.history.series import Series, SeriesChunk, SeriesFile
 from guardband.importing.channels import match_channels
 from guardband.importing.new_site import NewClass, new_site_tables
 from guardband.importing.past_lives import past_lives
-from guardband.store import Store, backfill, nodes, records
+from guardband.store import Store, nodes, readings, records
 from guardband.store.database import parse_url
 from guardband.tuning.seeding import seed_class
 
@@ -172,7 +172,7 @@ def _add_records(
                 author=request.author,
                 note=f"Imported from {Path(file.name).name}",
             )
-            result.records_added += backfill.add_record(connection, entry, request.now_ms)
+            result.records_added += records.add_if_new(connection, entry, request.now_ms)
     return {series: ids[place.key] for series, place in places.items()}
 
 
@@ -211,7 +211,7 @@ def _add_readings(
         if chunk.series not in channel_ids:
             continue
         at_ms = np.round(chunk.times * 1000).astype(np.int64)
-        added = backfill.add_readings(store, channel_ids[chunk.series], at_ms, chunk.values)
+        added = readings.add_missing(store, channel_ids[chunk.series], at_ms, chunk.values)
         result.readings_added += added
         result.readings_known += len(at_ms) - added
         if store.is_sqlite and time.monotonic() - last_pause_s > _PAUSE_INTERVAL_S:

@@ -5,8 +5,7 @@ import sqlalchemy as sa
 
 from guardband.config import load_site
 from guardband.domain.tolerance import OWN
-from guardband.store import Store, evidence, nodes, readings, records
-from guardband.store.tables import readings as tables
+from guardband.store import Store, fits, nodes, readings, records, tables
 
 DATED = (
     "machine,time,rms\n"
@@ -129,7 +128,7 @@ def test_lives_reach_the_class_once_in_seconds_with_their_inputs_aligned(run):
         outcome = run(AGES, "--time-unit", "2h", "--ends-in-failure", *COSTS)
     assert outcome.json["skipped"]["not every input of the class has a reading"] == 1
     with open_store() as store, store.read() as connection:
-        first, second = evidence.newest_past_lives(connection, "wear", 10)
+        first, second = fits.newest_past_lives(connection, "wear", 10)
     assert (first.unit, first.failed, second.unit) == ("A", True, "B")
     assert first[3] == [OWN, "load"]
     assert first.readings.tolist() == [[7200, 1, 7], [21_600, 6, 8]]

@@ -1,8 +1,12 @@
 """Open a file of any supported format as delimited text. The content decides, not the name."""
 
 import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from guardband.errors import UserError
 from guardband.history.formats import delimited, influx, workbook
@@ -20,6 +24,18 @@ _UNSUPPORTED_SIGNATURES = {
 }
 
 
+def _copy_pipe(source: Source) -> Source:
+    """A pipe can be read only once, and the readers make several passes."""
+    if source.path.is_file():
+        return source
+    if source.path.is_char_device():
+        raise UserError(f"{source.name} is a device, not a file")
+    copy = replace(source, path=source.temporary_folder() / "piped")
+    with open(source.path, "rb") as pipe, open(copy.path, "wb") as out:
+        shutil.copyfileobj(pipe, out)
+    return copy
+
+
 def _decode(source: Source) -> Source:
     """Find the encoding, unless a binary format has been converted to text already."""
     if source.codec:
@@ -35,22 +51,25 @@ def _decode(source: Source) -> Source:
 
 # Each gets the result of the one before, and returns it unchanged unless it is in its format.
 # Binary formats come before `_decode`, and text formats after it.
-CONVERTERS = (workbook.convert, _decode, delimited.convert_quoted_rows, influx.convert)
+CONVERTERS = (_copy_pipe, workbook.convert, _decode, delimited.convert_quoted_rows, influx.convert)
 
 
-def open_source(path: Path, options: ReadOptions, scratch: Path) -> Source:
-    """`scratch` is a temporary folder, which must exist as long as the source is in use."""
-    delimiter = DELIMITERS[options.delimiter] if options.delimiter else None
-    source = Source(path, str(path), options, ReadLog(), scratch, delimiter=delimiter)
-    try:
-        if path.is_char_device():
-            raise UserError(f"{path} is a device, not a file")
-        if not path.is_file():  # a pipe can be read only once
-            source = replace(source, path=scratch / "piped")
-            with open(path, "rb") as pipe, open(source.path, "wb") as copy:
-                shutil.copyfileobj(pipe, copy)
-        for convert in CONVERTERS:
-            source = convert(source)
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from None
-    return source
+@contextmanager
+def open_source(path: str | Path, options: ReadOptions) -> Iterator[Source]:
+    """Any converted copies are deleted when the `with` block ends."""
+    with ExitStack() as cleanup:
+
+        @cache
+        def temporary_folder() -> Path:
+            return Path(cleanup.enter_context(TemporaryDirectory(prefix="guardband-")))
+
+        delimiter = DELIMITERS[options.delimiter] if options.delimiter else None
+        source = Source(
+            Path(path), str(Path(path)), options, ReadLog(), temporary_folder, delimiter
+        )
+        try:
+            for convert in CONVERTERS:
+                source = convert(source)
+        except OSError as error:
+            raise UserError(f"{source.name}: {error.strerror}") from None
+        yield source

@@ -39,9 +39,9 @@ class Source:
     name: str  # of the user's file, for messages
     options: ReadOptions
     log: ReadLog
-    scratch: Path  # a temporary folder
+    temporary_folder: Callable[[], Path]  # creates the folder at the first call
+    delimiter: str | None  # None unless the user or the format gives it
     codec: str | None = None  # None until the encoding is known
-    delimiter: str | None = None  # None unless the user or the format gives it
     tags: frozenset[str] = frozenset()  # the columns that name a series, if the format says so
 
     @cached_property
@@ -100,8 +100,8 @@ class Source:
 
     @contextmanager
     def new_copy(self, file_name: str) -> Iterator[tuple["Source", TextIO]]:
-        """For a converter: a new source in the scratch folder, and the file to write its text."""
-        copy = replace(self, path=self.scratch / file_name, codec="utf-8")
+        """For a converter: a new, temporary source, and the file to which to write its text."""
+        copy = replace(self, path=self.temporary_folder() / file_name, codec="utf-8")
         with open(copy.path, "w", encoding="utf-8", errors="replace", newline="") as out:
             yield copy, out
 

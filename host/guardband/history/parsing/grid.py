@@ -5,12 +5,9 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from guardband.errors import UserError
 from guardband.history.cells import (
@@ -23,10 +20,8 @@ from guardband.history.cells import (
     kind_of,
 )
 from guardband.history.formats.delimited import BROKEN_CELL, csv_reader
-from guardband.history.formats.detect import open_source
 from guardband.history.formats.source import Progress, Source
 from guardband.history.messages import ReadLog, quoted
-from guardband.history.options import ReadOptions
 from guardband.history.parsing.layout import find_layout
 
 CELLS_PER_BLOCK = 100_000
@@ -44,12 +39,6 @@ _Rows = list[list[str]]
 class Block:
     lines: Sequence[int]  # the number of each row, as an editor shows it
     columns: Sequence[Sequence[str]]
-
-
-@contextmanager
-def open_grid(path: str | Path, options: ReadOptions) -> Iterator["Grid"]:
-    with TemporaryDirectory(prefix="guardband-") as folder:
-        yield Grid(open_source(Path(path), options, Path(folder)))
 
 
 class Grid:

@@ -57,9 +57,10 @@ def test_three_decimals_need_no_question_where_points_are_usual(numbers):
     assert numbers(["1.234", "2.345"], ",") == numbers(["1.234", "2.345"], "\t") == [1.234, 2.345]
 
 
-def test_a_neighbour_or_a_late_row_shows_the_decimal_mark(read, numbers):
+def test_a_neighbour_or_a_late_row_shows_the_decimal_mark(read, numbers, monkeypatch):
+    monkeypatch.setattr("guardband.history.parsing.grid.CELLS_PER_BLOCK", 500)
     assert read("t;x;y\n1;5.529;9,2\n2;10.408;9,4\n")["x"] == [(1, 5529), (2, 10408)]
-    assert numbers(["1,234"] * 60_000 + ["1,5"])[0] == 1.234
+    assert numbers(["1,234"] * 600 + ["1,5"])[0] == 1.234
 
 
 @pytest.mark.parametrize(
