@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from guardband.cli.output import printable, warn
+from guardband.cli.output import warn
+from guardband.domain.words import printable
 from guardband.history.messages import ReadLog
 from guardband.history.options import AmbiguousFile, ReadOptions, flag
 
@@ -73,9 +74,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     own = inspect.signature(command, eval_str=True).parameters
-    parameter = next(
-        (n for n, each in own.items() if each.annotation is ReadOptions), "answers"
-    )  # SHIM: the default
+    matches = [name for name, each in own.items() if each.annotation is ReadOptions]
+    matches = matches or ["answers"]  # SHIM
+    [parameter] = matches
     parameters = [each.replace(kind=keyword) for name, each in own.items() if name != parameter]
     for field, (metavar, text) in _READ_OPTIONS.items():
         annotation = Annotated[str | None, _option(flag(field), metavar, text)]

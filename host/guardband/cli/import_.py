@@ -13,9 +13,10 @@ from guardband.cli.history_options import (
     print_log,
     reads_files,
 )
-from guardband.cli.output import JsonFlag, print_json, print_table, printable, progress_bars
+from guardband.cli.output import JsonFlag, print_json, print_table, progress_bars
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of
 from guardband.domain.durations import parse_duration, unix_ms
+from guardband.domain.words import printable
 from guardband.errors import UserError
 from guardband.history.options import ReadOptions
 

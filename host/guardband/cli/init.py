@@ -6,8 +6,9 @@ from pathlib import Path
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, printable
+from guardband.cli.output import JsonFlag, print_json
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption
+from guardband.domain.words import printable
 
 app = typer.Typer()
 

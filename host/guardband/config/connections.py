@@ -5,13 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Field
 
-from guardband.config.values import (
-    FilePath,
-    OneOrMany,
-    Port,
-    TomlTable,
-    WrongKey,
-)
+from guardband.config.values import FilePath, OneOrMany, Port, TomlTable, WrongKey
 from guardband.errors import UserError
 from guardband.history.text_file import read_text
 from guardband_protocol import topics
