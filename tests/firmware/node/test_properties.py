@@ -1,5 +1,6 @@
 import copy
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 
 from hypothesis import given, settings
@@ -54,9 +55,8 @@ def places(value):
             yield from places(value[key])
 
 
-@settings(QUICK, max_examples=300)
-@given(st.integers(0, 1000), JSON)
-def test_settings_with_any_one_value_changed_are_refused_or_run(position, value):
+@cache
+def checked_settings():
     channels = [
         {"name": "x", "sensor": {"type": "voltage", "pin": 32}, "plausible": [0, 9]},
         {"name": "y"},
@@ -69,7 +69,13 @@ def test_settings_with_any_one_value_changed_are_refused_or_run(position, value)
         outputs=[{"pin": 4, "channels": ["x"]}],
         standby=[{"name": "pumps", "units": units}],
     )
-    changed = copy.deepcopy(check(whole))
+    return check(whole)
+
+
+@settings(QUICK, max_examples=300)
+@given(st.integers(0, 1000), JSON)
+def test_settings_with_any_one_value_changed_are_refused_or_run(position, value):
+    changed = copy.deepcopy(checked_settings())
     found = list(places(changed))
     holder, key = found[position % len(found)]
     holder[key] = value
