@@ -22,6 +22,7 @@ from guardband.store.records import ChannelRecord
 
 NODES_PER_TICK = 100
 _MIN_GRACE_MS = 600_000
+_SILENCE_REASONS = {"offline": "lost its connection", "silent": "has stopped reporting"}
 _CLOSING_NOTES = {"service": "Serviced.", "failure": "Repaired.", "false_alarm": "A false alarm."}
 
 
@@ -61,9 +62,8 @@ class AlarmEvaluator:
             # Usually nothing has changed. Find that out without a write, which delays ingest.
             with self._store.read() as connection:
                 watched = AlarmSet(alarms.watched(connection, names))
-            self._apply_states(
-                watched, site, site_status(site, self._store, now_ms, [*names]), now_ms
-            )
+            statuses = site_status(site, self._store, now_ms, [*names])
+            self._apply_states(watched, site, statuses, now_ms)
             names = {alarm.node for alarm in watched.changed()}
         while names or batch:
             with alarms.writing(self._store) as connection:
@@ -79,9 +79,8 @@ class AlarmEvaluator:
         verdicts = [each for each in verdicts if (each.node, each.channel) in site.places]
         names = names | recorded | {each.node for each in verdicts}
         watched = AlarmSet(alarms.watched(connection, names))
-        times_ms = [each.at_ms for each in verdicts] + [
-            a.raised_ms for a in watched.current.values()
-        ]
+        times_ms = [each.at_ms for each in verdicts]
+        times_ms += [alarm.raised_ms for alarm in watched.current.values()]
         repairs = records.of_nodes(connection, names, min(times_ms)) if times_ms else []
         timeline: list[ReportedVerdict | ChannelRecord] = [*verdicts, *repairs]
         for each in sorted(timeline, key=lambda each: each.at_ms):
@@ -92,9 +91,7 @@ class AlarmEvaluator:
         statuses = site_status(site, self._store, now_ms, sorted(names))
         # A state that is ahead of the log would raise an alarm that the log then raises again.
         ahead = alarm_feed.unread_nodes(connection)
-        self._apply_states(
-            watched, site, [each for each in statuses if each.name not in ahead], now_ms
-        )
+        self._apply_states(watched, site, [s for s in statuses if s.name not in ahead], now_ms)
         alarms.save(connection, watched.changed(), watched.events)
 
     def _apply_states(
@@ -109,12 +106,11 @@ class AlarmEvaluator:
                     continue
                 since_ms = min(channel.since_ms or now_ms, now_ms)
                 value = channel.value if (channel.value_ms or 0) >= since_ms else None
-                state = since_ms, channel.last_verdict, channel.reason, value
-                _apply_verdict(
-                    watched, ReportedVerdict(status.name, channel.name, *state), is_live=True
-                )
+                key, verdict = (status.name, channel.name), channel.last_verdict
+                report = ReportedVerdict(*key, since_ms, verdict, channel.reason, value)
+                _apply_verdict(watched, report, is_live=True)
                 for family in (LIMIT, FAULT):
-                    watched.raise_again(Subject(status.name, channel.name, family), by_ms, now_ms)
+                    watched.raise_again(Subject(*key, family), by_ms, now_ms)
         for (node_name, name, _), alarm in watched.current.items():
             if not ((node_name, name) in site.places if name else node_name in site.nodes):
                 alarm.active = False
@@ -137,9 +133,7 @@ class AlarmEvaluator:
         is_new = all(channel.last_verdict is None for channel in status.channels)
         if is_new and abs(now_ms - (status.heard_ms or 0)) < _timeout_ms(node):
             return
-        reason = {"offline": "lost its connection", "silent": "has stopped reporting"}.get(
-            status.state, f"sends no readings of {', '.join(silent)}"
-        )
+        reason = _SILENCE_REASONS.get(status.state, f"sends no readings of {', '.join(silent)}")
         watched.activate(subject, Condition("silent", now_ms, reason), is_live=True)
         watched.raise_again(subject, now_ms - _grace_ms(node), now_ms)
 
@@ -148,9 +142,8 @@ def _apply_verdict(watched: AlarmSet, report: ReportedVerdict, *, is_live: bool)
     for family in (LIMIT, FAULT):
         subject = Subject(report.node, report.channel, family)
         if FAMILIES.get(report.verdict) == family:
-            condition = Condition(
-                cast(AlarmKind, report.verdict), report.at_ms, report.reason, report.value
-            )
+            kind = cast(AlarmKind, report.verdict)
+            condition = Condition(kind, report.at_ms, report.reason, report.value)
             watched.activate(subject, condition, is_live=is_live)
         else:
             watched.clear(subject, report.at_ms, is_live=is_live)
@@ -164,6 +157,7 @@ def _apply_repair(watched: AlarmSet, repair: ChannelRecord) -> None:
 
 
 def _timeout_ms(node: NodeConfig) -> float:
+    """Three missed messages."""
     return 3000 * max(node.report_period_s, HEALTH_PERIOD_S)
 
 

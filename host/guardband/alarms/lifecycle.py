@@ -76,15 +76,10 @@ class AlarmSet:
         if alarm.closed_ms is None and not alarm.flapping:
             self.events.append(PendingEvent(alarm, alarm.changed_ms, "cleared"))
 
-    def raise_again(self, subject: Subject, closed_by_ms: float, now_ms: int) -> None:
-        """Raise a new alarm if the last was closed by that time and its condition remains."""
+    def raise_again(self, subject: Subject, by_ms: float, now_ms: int) -> None:
+        """Raise a new alarm if the last was closed by `by_ms` and its condition remains."""
         alarm = self.current.get(subject)
-        if (
-            alarm
-            and alarm.active
-            and alarm.closed_ms is not None
-            and alarm.closed_ms <= closed_by_ms
-        ):
+        if alarm and alarm.active and alarm.closed_ms is not None and alarm.closed_ms <= by_ms:
             self._raise(subject, Condition(alarm.kind, now_ms, alarm.reason, alarm.value))
 
     def apply_timeouts(self, now_ms: int) -> None:
@@ -94,9 +89,8 @@ class AlarmSet:
             is_quiet = now_ms - alarm.changed_ms >= QUIET_MS
             if is_quiet and alarm.flapping:
                 alarm.flapping = False
-                self.events.append(
-                    PendingEvent(alarm, now_ms, "steady" if alarm.active else "cleared")
-                )
+                kind = "steady" if alarm.active else "cleared"
+                self.events.append(PendingEvent(alarm, now_ms, kind))
             if is_quiet and alarm.kind == SILENT and not alarm.active:
                 self.close(alarm, now_ms, None, "The node has been back for an hour.")
             elif alarm.shelved_until_ms is not None and alarm.shelved_until_ms <= now_ms:

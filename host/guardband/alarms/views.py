@@ -1,6 +1,6 @@
 """Alarms as people see them: with a title, and the likely root cause among related channels."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Set
 from dataclasses import dataclass, field
 from typing import TypeVar, get_args
 
@@ -78,7 +78,7 @@ def one_alarm(site: Site, store: Store, alarm_id: int) -> AlarmView:
 
 
 def suspects(
-    in_alarm: Sequence[_Key], upstream_of: Callable[[_Key], Iterable[_Key]]
+    in_alarm: Iterable[_Key], upstream_of: Callable[[_Key], Iterable[_Key]]
 ) -> dict[_Key, list[_Key]]:
     """For each channel in alarm, the most upstream channels in alarm that feed it.
 
@@ -92,7 +92,7 @@ def suspects(
     return {channel: [c for c in found if not causes[c]] for channel, found in causes.items()}
 
 
-def _reachable(starts: Iterable[_Key], neighbours: Callable[[_Key], Iterable[_Key]]) -> list[_Key]:
+def _reachable(starts: Iterable[_Key], neighbours: Callable[[_Key], Iterable[_Key]]) -> Set[_Key]:
     """All that can be reached in one step or more."""
     found: dict[_Key, None] = {}
     waiting = list(starts)
@@ -100,7 +100,7 @@ def _reachable(starts: Iterable[_Key], neighbours: Callable[[_Key], Iterable[_Ke
         fresh = [other for other in neighbours(waiting.pop()) if other not in found]
         found |= dict.fromkeys(fresh)
         waiting += fresh
-    return list(found)
+    return found.keys()
 
 
 def _mark_suspects(site: Site, views: list[AlarmView]) -> None:
@@ -110,9 +110,7 @@ def _mark_suspects(site: Site, views: list[AlarmView]) -> None:
         if view.active and FAMILIES[view.kind] == LIMIT
         if (key := (view.node, view.channel or "")) in site.places
     }
-    causes = suspects(
-        list(in_alarm), lambda key: [p.key for p in site.upstream_of(site.places[key])]
-    )
+    causes = suspects(in_alarm, lambda key: [p.key for p in site.upstream_of(site.places[key])])
     for key, found in causes.items():
         in_alarm[key].caused_by = sorted(site.places[cause].path for cause in found)
         for cause in found:

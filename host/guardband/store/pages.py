@@ -16,7 +16,7 @@ PAGE_ROWS = 2000
 Pages = Iterator[Sequence[Any]]
 
 
-class Span(NamedTuple):
+class TimeSpan(NamedTuple):
     since_ms: int
     until_ms: int  # not included
 
@@ -24,7 +24,7 @@ class Span(NamedTuple):
         return (column >= self.since_ms) & (column < self.until_ms)
 
 
-def of_readings(store: Store, channel_id: int, span: Span) -> Pages:
+def of_readings(store: Store, channel_id: int, span: TimeSpan) -> Pages:
     table = tables.readings
     query = sa.select(table.c.at_ms, table.c.value).where(table.c.channel_id == channel_id)
     while True:  # moves the span's start, which SQLite finds by the index
@@ -37,22 +37,22 @@ def of_readings(store: Store, channel_id: int, span: Span) -> Pages:
         span = span._replace(since_ms=page[-1].at_ms + 1)
 
 
-def of_verdicts(store: Store, channel_id: int, span: Span) -> Pages:
+def of_verdicts(store: Store, channel_id: int, span: TimeSpan) -> Pages:
     table = tables.verdict_changes
     return _by_time(store, sa.select(table).filter_by(channel_id=channel_id), table.c.at_ms, span)
 
 
-def of_alarms(store: Store, span: Span) -> Pages:
+def of_alarms(store: Store, span: TimeSpan) -> Pages:
     table = tables.alarms
     return _pages(store, sa.select(table).where(span.contains(table.c.raised_ms)), [table.c.id])
 
 
-def of_tolerances(store: Store, span: Span) -> Pages:
+def of_tolerances(store: Store, span: TimeSpan) -> Pages:
     table = tables.tolerance_changes
     return _pages(store, sa.select(table).where(span.contains(table.c.at_ms)), [table.c.id])
 
 
-def of_records(store: Store, span: Span) -> Iterator[list[tuple[Any, list[int]]]]:
+def of_records(store: Store, span: TimeSpan) -> Iterator[list[tuple[Any, list[int]]]]:
     """Each record, withdrawn or not, with the ids of its channels."""
     table, links = tables.records, tables.record_channels
     for page in _by_time(store, sa.select(table), table.c.at_ms, span):
@@ -64,7 +64,7 @@ def of_records(store: Store, span: Span) -> Iterator[list[tuple[Any, list[int]]]
         yield [(row, channel_ids[row.id]) for row in page]
 
 
-def _by_time(store: Store, query: sa.Select, at_ms: sa.Column, span: Span) -> Pages:
+def _by_time(store: Store, query: sa.Select, at_ms: sa.Column, span: TimeSpan) -> Pages:
     return _pages(store, query.where(span.contains(at_ms)), [at_ms, at_ms.table.c.id])
 
 
@@ -78,3 +78,6 @@ def _pages(store: Store, query: sa.Select, key: list[sa.Column]) -> Pages:
             return
         last = [sa.literal(getattr(page[-1], column.name), column.type) for column in key]
         remaining = query.where(sa.tuple_(*key) > sa.tuple_(*last))
+
+
+Span = TimeSpan  # SHIM

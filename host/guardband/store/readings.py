@@ -233,23 +233,19 @@ def fault_spans(
 
 
 def changes(
-    connection: Connection,
-    channel_ids: Iterable[int] | None = None,
-    since_ms: int = 0,
-    until_ms: int = END_OF_TIME_MS,
+    connection: Connection, channel_ids: Iterable[int] | None = None
 ) -> list[VerdictChange]:
     """The verdict changes of these channels, or of all, by time."""
     table = verdict_changes
     query = sa.select(*table.c[VerdictChange._fields]).order_by(table.c.at_ms, table.c.id)
-    query = query.where(table.c.at_ms >= since_ms, table.c.at_ms < until_ms)
     if channel_ids is not None:
         query = query.where(table.c.channel_id.in_(list(channel_ids)))
     return [VerdictChange(*row) for row in connection.execute(query)]
 
 
-def events(connection: Connection, node: str, since_ms: int = 0) -> list[NodeEvent]:
+def events(connection: Connection, node: str) -> list[NodeEvent]:
     """A node's events other than services and failures, by time."""
-    query = sa.select(node_events).filter_by(node=node).where(node_events.c.at_ms >= since_ms)
+    query = sa.select(node_events).filter_by(node=node)
     return [
         NodeEvent(node, row.at_ms, row.kind, json.loads(row.channels), row.detail)
         for row in connection.execute(query.order_by(node_events.c.at_ms, node_events.c.id))

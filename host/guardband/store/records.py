@@ -218,7 +218,8 @@ def count(connection: Connection, channel_ids: list[int]) -> RecordCounts:
     tests = *(_IS_VALID & (records.c.kind == kind) for kind in KINDS), ~_IS_VALID
     query = sa.select(*(sa.func.count(sa.case((test, 1))) for test in tests))
     query = query.select_from(_BY_CHANNEL).where(_CHANNEL_ID.in_(channel_ids))
-    return RecordCounts(*connection.execute(query).one())
+    counts: Sequence[int] = connection.execute(query).one()
+    return RecordCounts(*counts)
 
 
 def put_symptoms(connection: Connection, record_id: int, symptoms: Iterable[str]) -> None:

@@ -19,7 +19,7 @@ _MIN_HOURS = 12  # the extremes of fewer hours are too few points for a plot
 _GAP_SPACINGS = 4  # a step this many times the usual one is a gap
 
 
-class Trend(NamedTuple):
+class ThinnedReadings(NamedTuple):
     at_ms: NDArray[np.int64]
     values: Floats  # real readings, never means
     gaps: list[tuple[int, int]]  # periods without a valid reading, from one point to the next
@@ -28,7 +28,7 @@ class Trend(NamedTuple):
 
 def trend(
     connection: Connection, channel_id: int, since_ms: int, until_ms: int, buckets: int = 1000
-) -> Trend:
+) -> ThinnedReadings:
     """The lowest and highest reading in each of `buckets` equal intervals, and the two ends.
 
     Where the period holds too many readings to scan, each hour is represented by its extremes.
@@ -58,10 +58,10 @@ def trend(
     before_gaps = _before_gaps(at_ms, max(bucket_ms, 2 * HOUR_MS if is_coarse else 0))
     gaps = list(zip(at_ms[before_gaps].tolist(), at_ms[before_gaps + 1].tolist(), strict=True))
     if len(at_ms) <= 2 * buckets:
-        return Trend(at_ms, values, gaps, thinned=bool(is_coarse))
+        return ThinnedReadings(at_ms, values, gaps, thinned=bool(is_coarse))
     extremes = _extremes((at_ms - since_ms) // bucket_ms, values)
     kept = np.unique(np.concatenate([extremes, before_gaps, before_gaps + 1, [0, len(at_ms) - 1]]))
-    return Trend(at_ms[kept], values[kept], gaps, thinned=True)
+    return ThinnedReadings(at_ms[kept], values[kept], gaps, thinned=True)
 
 
 def _rollups(connection: Connection, channel_id: int, since_ms: int, until_ms: int) -> NDArray:

@@ -1,7 +1,6 @@
 """Reads a stored channel for a fit: thinned, and without the readings of a faulty sensor."""
 
 from dataclasses import dataclass
-from itertools import starmap
 
 import numpy as np
 from sqlalchemy import Connection
@@ -17,6 +16,11 @@ class StoredChannel:
     id: int
     period_s: float
     plausible: list[float] | None
+
+    @property
+    def margin_ms(self) -> int:
+        """The maximum time between one of its readings and the reading that it is paired with."""
+        return round(2000 * self.period_s)
 
 
 class ChannelReader:
@@ -48,9 +52,8 @@ class ChannelReader:
     def read(self, intervals: list[Interval]) -> Readings:
         """The first reading per spacing of consecutive intervals. NaN where the sensor failed."""
         if self._whole is None:
-            series = Readings(
-                *map(np.concatenate, zip(*starmap(self._stored, intervals), strict=True))
-            )
+            parts = [self._stored(*interval) for interval in intervals]
+            series = Readings(*map(np.concatenate, zip(*parts, strict=True)))
             self._blank_faults(series, intervals[0][0], intervals[-1][1])
             return series
         at_ms, values = self._whole

@@ -1,9 +1,11 @@
 """Decides whether a learned policy is worth a change of tolerance, and how far to move at once."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from guardband.config.classes import Mode
 from guardband.domain.tolerance import Side, Tolerance
 from guardband.domain.words import percent
 from guardband.learning import Policy, Prediction
@@ -17,7 +19,7 @@ _MIN_MOVE = 0.02  # of the distance from nominal; it applies where no cost can b
 @dataclass(frozen=True)
 class TuningState:
     current: Tolerance
-    mode: Literal["auto", "approve", "manual"]
+    mode: Mode
     max_step: float
     min_gain: float
     is_tried: bool = True  # a life has ended since the optimiser last moved the limit
@@ -25,7 +27,7 @@ class TuningState:
 
 
 @dataclass(frozen=True)
-class Decision:
+class TuningDecision:
     """`wait` leaves a proposal as it is; `keep` withdraws it."""
 
     action: Literal["keep", "wait", "apply", "propose"]
@@ -35,30 +37,31 @@ class Decision:
     after: Prediction | None = None
 
 
-def decide(policy: Policy, state: TuningState, price: Pricer) -> Decision:
+def decide(policy: Policy, state: TuningState, price: Pricer) -> TuningDecision:
     before = price(state.current)
     reason, worthwhile = _justify(policy, state, before)
     if not worthwhile:
-        return Decision("keep", reason, before=before)
+        return TuningDecision("keep", reason, before=before)
     if state.mode == "manual":
-        return Decision("keep", f"{reason} The class is manual, so nothing moves.", before=before)
+        return TuningDecision(
+            "keep", f"{reason} The class is manual, so nothing moves.", before=before
+        )
     if state.mode == "approve":
         if state.proposed and not _improves_on(policy, state.proposed, state, price):
-            return Decision(
-                "wait", "Nothing is clearly better than the last proposal.", before=before
-            )
-        return Decision("propose", reason, policy.typed_tolerance, before, policy.prediction)
+            reason = "Nothing is clearly better than the last proposal."
+            return TuningDecision("wait", reason, before=before)
+        return TuningDecision("propose", reason, policy.typed_tolerance, before, policy.prediction)
     if policy.strategy == "cautious":
-        return Decision("apply", reason, policy.typed_tolerance)
+        return TuningDecision("apply", reason, policy.typed_tolerance)
     steps = _steps(policy, state)
     if not state.is_tried and _loosens(state.current, steps[0]):
         wait = "The next step waits until a life has ended under this limit."
-        return Decision("keep", f"{reason} {wait}", before=before)
+        return TuningDecision("keep", f"{reason} {wait}", before=before)
     priced = [(price(step), step) for step in steps]
-    after, step = min(priced, key=lambda pair: pair[0].cost_rate.value if pair[0] else float("inf"))
+    after, step = min(priced, key=lambda pair: pair[0].cost_rate.value if pair[0] else math.inf)
     if step != policy.typed_tolerance:
         reason += " This is one bounded step toward it."
-    return Decision("apply", reason, step, before, after)
+    return TuningDecision("apply", reason, step, before, after)
 
 
 def _justify(policy: Policy, state: TuningState, before: Prediction | None) -> tuple[str, bool]:
@@ -136,14 +139,14 @@ def _tightens(current: Tolerance, other: Tolerance) -> bool:
     old, new = current.distances(), other.distances()
     if not _share_a_scale(current, other):
         return bool(new)
-    return any(new[side] < (1 - _MIN_MOVE) * old.get(side, float("inf")) for side in new)
+    return any(new[side] < (1 - _MIN_MOVE) * old.get(side, math.inf) for side in new)
 
 
 def _loosens(current: Tolerance, other: Tolerance) -> bool:
     old, new = current.distances(), other.distances()
     if not old:
-        return (other.max_age_s or 0) > (current.max_age_s or float("inf"))
-    return any(new.get(side, float("inf")) > old[side] for side in old)
+        return (other.max_age_s or 0) > (current.max_age_s or math.inf)
+    return any(new.get(side, math.inf) > old[side] for side in old)
 
 
 def _toward(start: float, end: float, max_move: float) -> float:

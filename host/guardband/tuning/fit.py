@@ -20,7 +20,7 @@ from guardband.domain.tolerance import OWN, Tolerance
 from guardband.errors import UserError
 from guardband.learning import Goal, Policy, Prediction, learn, price
 from guardband.store import Store, Unavailable
-from guardband.tuning.decision import Decision, TuningState, decide
+from guardband.tuning.decision import TuningDecision, TuningState, decide
 from guardband.tuning.lives import ClassMembers, read_lives
 from guardband.tuning.site_edits import with_site_fields
 from guardband_protocol.tolerances import MAX_SMOOTH_READINGS
@@ -33,7 +33,7 @@ class FitRequest:
     now_ms: int
 
 
-def fit_class(store: Store, request: FitRequest) -> tuple[Policy, Decision]:
+def fit_class(store: Store, request: FitRequest) -> tuple[Policy, TuningDecision]:
     group, current = request.group, request.state.current
     with store.read() as connection:
         lives = read_lives(connection, group, request.now_ms)

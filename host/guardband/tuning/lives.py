@@ -1,5 +1,6 @@
 """A class's lives, read from the database at a cost that does not grow with its history."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from statistics import median
@@ -13,14 +14,9 @@ from guardband.domain.reading import Floats
 from guardband.domain.tolerance import OWN
 from guardband.store import fits, records, tolerances
 from guardband.store.tolerances import APPLIED, Change, Scope
+from guardband.tuning import splitting
 from guardband.tuning.channel_reader import ChannelReader, Interval, StoredChannel
-from guardband.tuning.splitting import (
-    LifeSpan,
-    count_before_renewal,
-    nearest_values,
-    running_ages,
-    split,
-)
+from guardband.tuning.splitting import LifeSpan
 
 MAX_ENDED_LIVES = 240
 MAX_RUNNING_LIVES = 60
@@ -31,7 +27,7 @@ _READINGS_PER_QUERY = 3000  # reading this many takes as long as thinning one li
 
 
 @dataclass(frozen=True)
-class Member:
+class ClassMember:
     """A channel of a class, with the other channels of its node that the class reads."""
 
     path: str
@@ -44,11 +40,11 @@ class Member:
 
 @dataclass(frozen=True)
 class ClassMembers:
-    """All that is needed to read a class's lives. It is small enough to send to a worker."""
+    """Everything needed to read a class's lives. It is small enough to send to a child process."""
 
     class_name: str
     wear_class: WearClass
-    members: list[Member]
+    members: list[ClassMember]
     nominal: float
     since_ms: int = 0  # earlier readings are on another scale
 
@@ -87,7 +83,7 @@ def class_members(
         return StoredChannel(ids[node, name], config.period_s, config.plausible)
 
     members = [
-        Member(p.path, {OWN: stored(*p.key)} | {name: stored(p.node, name) for name in others})
+        ClassMember(p.path, {OWN: stored(*p.key)} | {name: stored(p.node, name) for name in others})
         for p in places
         if in_force.get((class_name, p.path), current).tolerance.template == template
     ]
@@ -107,7 +103,7 @@ def read_lives(connection: Connection, group: ClassMembers, now_ms: int) -> list
     spans = _life_spans(connection, group, now_ms)
     ended = sorted((s for s in spans if s.ending != "running"), key=lambda s: s.end_ms)
     running = [span for span in spans if span.ending == "running"]
-    chosen = ended + running[:: -(-len(running) // MAX_RUNNING_LIVES) or 1]
+    chosen = ended + running[:: math.ceil(len(running) / MAX_RUNNING_LIVES) or 1]
     share = _MAX_VALUES // max(len(chosen) * (1 + len(group.wear_class.required_channels)), 1)
     max_readings = min(max(share, _MIN_READINGS_PER_LIFE), MAX_READINGS_PER_LIFE)
     lengths_ms = [s.end_ms - s.start_ms for s in ended if s.start_ms is not None]
@@ -139,7 +135,7 @@ def _life_spans(connection: Connection, group: ClassMembers, now_ms: int) -> lis
     return [
         replace(span, start_ms=None) if (span.start_ms or 0) < group.since_ms else span
         for own in (member.own for member in group.members)
-        for span in split(
+        for span in splitting.split(
             own.id, by_channel[own.id], starts_ms.get(own.id), now_ms, 1000 * own.period_s
         )
     ]
@@ -148,26 +144,20 @@ def _life_spans(connection: Connection, group: ClassMembers, now_ms: int) -> lis
 def _read_member(
     connection: Connection,
     group: ClassMembers,
-    member: Member,
+    member: ClassMember,
     spans: list[LifeSpan],
     thinning: Thinning,
 ) -> dict[LifeSpan, Life | None]:
     since_ms, until_ms = _since_ms(spans[0], group), spans[-1].end_ms + 1
     limit, readers = _READINGS_PER_QUERY * len(spans), {}
     for name, channel in member.channels.items():
-        margin_ms = _margin_ms(channel)
-        period = since_ms - margin_ms, until_ms + margin_ms
+        period = since_ms - channel.margin_ms, until_ms + channel.margin_ms
         readers[name] = ChannelReader(connection, channel, *period, limit)
     return {span: _read_life(member.path, readers, group, span, thinning) for span in spans}
 
 
 def _since_ms(span: LifeSpan, group: ClassMembers) -> int:
     return group.since_ms if span.start_ms is None else span.start_ms + 1
-
-
-def _margin_ms(channel: StoredChannel) -> int:
-    """The maximum time between one of its readings and the reading that it is paired with."""
-    return round(2000 * channel.period_s)
 
 
 def _read_life(
@@ -192,10 +182,9 @@ def _read_life(
     at_ms, own = readers[OWN].read(intervals(0))
     columns = {OWN: own}
     for name in group.wear_class.required_channels:
-        margin_ms = _margin_ms(readers[name].channel)
-        columns[name] = nearest_values(
-            at_ms, *readers[name].read(intervals(margin_ms)), margin_ms + spacing_ms
-        )
+        margin_ms = readers[name].channel.margin_ms
+        other = readers[name].read(intervals(margin_ms))
+        columns[name] = splitting.nearest_values(at_ms, *other, margin_ms + spacing_ms)
     start_ms = first_ms if span.start_ms is None else span.start_ms
     life = _as_life(unit, (at_ms - start_ms) / 1000, columns, group)
     if life is None:
@@ -212,7 +201,7 @@ def _as_life(
     if (test := wear_class.running) and test.channel in columns:
         # As on the node, the machine counts as running if the test has no reading.
         running = ~(columns[test.channel] <= test.above)
-        ages = running_ages(clock_s, running)
+        ages = splitting.running_ages(clock_s, running)
     kept = running & ~np.isnan(columns[OWN])
     if not kept.any():
         return None
@@ -228,7 +217,7 @@ def _trimmed(life: Life, group: ClassMembers, unseen_s: float, period_s: float) 
     if life.ending == "running":
         return life
     if not group.wear_class.regime:
-        count = count_before_renewal(np.abs(life.values[:, 0] - group.nominal))
+        count = splitting.count_before_renewal(np.abs(life.values[:, 0] - group.nominal))
         if count < len(life.ages):
             return replace(life.rows(slice(count)), end_age=life.ages[count - 1])
     if life.failed and unseen_s > max(4 * period_s, 0.1 * life.end_age):

@@ -1,5 +1,6 @@
 """Gives a class imported lives, from before the site existed."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -43,7 +44,7 @@ def _thinned(life: PastLife, source: str) -> fits.StoredLife:
     if not (np.diff(life.times_s, prepend=0) >= 0).all():
         raise UserError(f"the ages of {life.unit} must rise, from 0 or more", field="time")
     count = len(life.times_s)
-    spaced = np.arange(0, count, -(-count // MAX_READINGS_PER_LIFE))
+    spaced = np.arange(0, count, math.ceil(count / MAX_READINGS_PER_LIFE))
     kept = np.union1d(spaced, [count - 1])
     table = np.column_stack([np.asarray(c)[kept] for c in (life.times_s, *life.values.values())])
     return fits.StoredLife(source, life.unit, life.failed, list(life.values), table)

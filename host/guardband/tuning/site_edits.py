@@ -89,13 +89,9 @@ def _carry_over(change: Change, old: dict[str, Any], wear_class: WearClass) -> T
         return None
     if nominal_moved:
         after = after.replace(nominal=nominal)
+        if any((after.limits()[side] > nominal) != (side == "high") for side in old_distances):
+            return None
     wanted, spans = after.distances(), after.distances("main")
-    if any(
-        (after.limits()[side] > nominal) != (side == "high")
-        for side in old_distances
-        if nominal_moved
-    ):
-        return None
     for side in wanted.keys() & spans.keys() & old_spans.keys():
         wanted[side] = min(wanted[side], old_distances[side] / old_spans[side] * spans[side])
     if any(wanted[side] < (1 - 1e-9) * distance for side, distance in after.distances().items()):

@@ -13,7 +13,7 @@ from guardband.config import Site
 from guardband.errors import UserError
 from guardband.learning import Policy
 from guardband.store import Store, Unavailable
-from guardband.tuning.decision import Decision
+from guardband.tuning.decision import TuningDecision
 from guardband.tuning.fit import FitRequest, serve_fits
 from guardband.tuning.site_edits import apply_site
 from guardband.tuning.tuner import Interrupted, Tuner
@@ -103,7 +103,7 @@ class FitWorker(BackgroundTask):
         self._is_stopped = True
         self._end_child()
 
-    def _fit_in_child(self, request: FitRequest) -> tuple[Policy, Decision]:
+    def _fit_in_child(self, request: FitRequest) -> tuple[Policy, TuningDecision]:
         pipe = self._pipe_to_child()
         self._fit_started_s = time.monotonic()
         try:

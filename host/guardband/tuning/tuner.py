@@ -17,7 +17,7 @@ from guardband.learning import Policy, Prediction
 from guardband.store import Store, Unavailable, downlink, fits, nodes, records, tolerances
 from guardband.store.fits import StoredFit
 from guardband.store.tolerances import APPLIED, PROPOSED, Change, Draft
-from guardband.tuning.decision import Decision, TuningState
+from guardband.tuning.decision import TuningDecision, TuningState
 from guardband.tuning.fit import FitRequest, fit_class
 from guardband.tuning.lives import MAX_ENDED_LIVES, ClassMembers, class_members
 from guardband.tuning.site_edits import apply_site, settings_of
@@ -32,7 +32,7 @@ _MIN_INTERVAL_MS = 3_600_000
 _INTERVAL_PERIODS = 20
 _MIN_NEW_SERVICES_SHARE = 0.05  # of the lives in the last fit; fewer would hardly change it
 
-FitFunction = Callable[[FitRequest], tuple[Policy, Decision]]
+FitFunction = Callable[[FitRequest], tuple[Policy, TuningDecision]]
 
 
 class Interrupted(Exception):
@@ -153,7 +153,7 @@ class Tuner:
         current: Change,
         inputs: FitFingerprint,
         policy: Policy,
-        decision: Decision,
+        decision: TuningDecision,
         now_ms: int,
     ) -> Refit | None:
         name, reason = current.class_name, decision.reason
@@ -228,7 +228,7 @@ def _tuning_state(
 
 
 def _draft(
-    name: str, policy: Policy, decision: Decision, inputs: FitFingerprint, now_ms: int
+    name: str, policy: Policy, decision: TuningDecision, inputs: FitFingerprint, now_ms: int
 ) -> Draft:
     assert decision.tolerance is not None
     return Draft(

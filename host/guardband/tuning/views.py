@@ -75,19 +75,15 @@ def limits_over_time(store: Store, place: Place) -> list[TolerancePeriod]:
     """Oldest first."""
     with store.read() as connection:
         issued = downlink.sets_of_node(connection, place.node)
-        ids = {
-            each.version: each.changes[place.name] for each in issued if place.name in each.changes
-        }
+        ids = {s.version: s.changes[place.name] for s in issued if place.name in s.changes}
         changes = tolerances.with_ids(connection, list(set(ids.values())))
         confirmations = nodes.confirmed(connection, place.node)
     periods: list[TolerancePeriod] = []
-    for confirmed in confirmations:
-        change_id = ids.get(confirmed.version)
+    for each in confirmations:
+        change_id = ids.get(each.version)
         if not periods or periods[-1].change_id != change_id:
             tolerance = changes[change_id].tolerance if change_id else None
-            periods.append(
-                TolerancePeriod(confirmed.at_ms, confirmed.version, change_id, tolerance)
-            )
+            periods.append(TolerancePeriod(each.at_ms, each.version, change_id, tolerance))
     return periods
 
 
@@ -138,7 +134,7 @@ def _view(
 
 
 def policy_of(fit: StoredFit | None) -> Policy | None:
-    """None too if another release stored a policy that cannot be read. A refit replaces it."""
+    """Also None for another release's policy that cannot be read. The next fit replaces it."""
     with suppress(ValidationError):
         return Policy.from_dict(fit.policy) if fit and fit.policy else None
     return None

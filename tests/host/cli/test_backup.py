@@ -116,6 +116,7 @@ def test_a_site_moves_to_postgresql_and_back_whole(cli, backup, tmp_path, postgr
 def test_a_restored_host_gets_ahead_of_nodes_on_newer_versions(cli, backup, tmp_path):
     site_file = tmp_path / "guardband.toml"
     assert cli("restore", backup, "--site", site_file).code == 0
+    assert cli("tolerances", "refit", "--site", site_file).code == 0  # so no child process starts
     daemon = Daemon(load_site(site_file), tasks=[TuningTask()])
     with daemon, Client(daemon.broker_port, "guardband/pump/down/desired") as node:
 

@@ -55,9 +55,8 @@ def set_(
         max_age_s=None if max_age is None else parse_duration(max_age),
     )
     with open_site(site_file) as (site, store):
-        print_change(
-            actions.override(site, store, target, edit, _by(author, reason)), site, as_json
-        )
+        change = actions.override(site, store, target, edit, _by(author, reason))
+    print_change(change, site, as_json)
 
 
 @app.command()
@@ -107,7 +106,8 @@ def rollback(
     from guardband.tuning import actions
 
     with open_site(site_file) as (site, store):
-        print_change(actions.roll_back(site, store, target, _by(author, reason), to), site, as_json)
+        change = actions.roll_back(site, store, target, _by(author, reason), to)
+    print_change(change, site, as_json)
 
 
 @app.command()
@@ -122,7 +122,8 @@ def release(
     from guardband.tuning import actions
 
     with open_site(site_file) as (site, store):
-        print_change(actions.release(site, store, target, _by(author, reason)), site, as_json)
+        change = actions.release(site, store, target, _by(author, reason))
+    print_change(change, site, as_json)
 
 
 @app.command()
@@ -153,7 +154,7 @@ def template(
     target: Target,
     healthy: Annotated[Path, typer.Option(help="A waveform of the machine in good order.")],
     faulty: Annotated[Path, typer.Option(help="A waveform of the machine with the fault.")],
-    options: ReadOptions,
+    read_options: ReadOptions,
     value: Annotated[
         str | None, typer.Option(metavar="COL", help="The column of samples, if there are several.")
     ] = None,
@@ -166,9 +167,9 @@ def template(
     """Train a waveform histogram template on two recordings, and send it to the nodes."""
     from guardband.tuning.policies import apply_template
 
-    recordings = _read_samples(healthy, value, options), _read_samples(faulty, value, options)
+    good, bad = [_read_samples(path, value, read_options) for path in (healthy, faulty)]
     with open_site(site_file) as (site, store):
-        change = apply_template(site, store, target, *recordings, _by(author, reason), bins)
+        change = apply_template(site, store, target, good, bad, _by(author, reason), bins)
     if not as_json:
         errors, windows = change.evidence["held_out_errors"], change.evidence["held_out_windows"]
         print(f"Trained on the first halves, it misjudged {errors} of the other {windows} windows.")
@@ -210,9 +211,7 @@ def _parse_vote(text: str) -> tuple[int, int]:
     try:
         k, n = map(int, text.replace("of", "/").replace(",", "/").split("/"))
     except ValueError:
-        raise UserError(
-            f'"{text[:20]}" is not a vote; write K/N, such as 2/3', field="vote"
-        ) from None
+        raise UserError(f'"{text[:20]}" is not K/N, such as 2/3', field="vote") from None
     return k, n
 
 
