@@ -4,22 +4,24 @@ from time import perf_counter
 
 import numpy as np
 
-from guardband.learning.markov import linear_programme, price_limits
-from tests.support.chains import steady_wear
+from guardband.domain.costs import Costs
+from guardband.learning.markov import MarkovModel, linear_programme, price_limits
+from tests.support.markov_chains import steady_wear
 
-CHAINS, STATES, COSTS = 10_000, 50, (1, 10)
+CHAINS, STATES, COSTS = 10_000, 50, Costs(1, 10)
 
 
 def main():
     random = np.random.default_rng(0)
     chains = np.array([steady_wear(random, STATES) for _ in range(CHAINS)])
-    linear_programme(chains[0], *COSTS)  # loads the solver
+    models = [MarkovModel(chain, COSTS) for chain in chains]
+    linear_programme(models[0])  # loads the solver
 
     started = perf_counter()
-    batch = price_limits(chains).cost_rates(*COSTS).min(axis=1)
+    batch = price_limits(chains).cost_rates(COSTS).min(axis=1)
     batch_s = perf_counter() - started
     started = perf_counter()
-    one_by_one = np.array([linear_programme(chain, *COSTS) for chain in chains])
+    one_by_one = np.array([linear_programme(model) for model in models])
     highs_s = perf_counter() - started
 
     print(

@@ -12,8 +12,8 @@ import sys
 import numpy as np
 
 from guardband.learning import learn
-from tests.support.fleets import least_cost_rate, true_figures
-from tests.support.odd_fleets import SHAPES
+from tests.support.simulated_fleets import best_cost_rate, true_cost_and_risk
+from tests.support.wear_shapes import SHAPES
 
 SIZES = (4, 12, 60)
 FRESH_LIVES = 600
@@ -32,9 +32,9 @@ def main(fleets=3, part=""):
                 learn(shape.lives(size, [size, seed]), shape.goal()) for seed in range(int(fleets))
             ]
             false_alarms += sum(policy.strategy == "cautious" for policy in policies)
-            cost, risk = np.mean([true_figures(policy, fresh) for policy in policies], axis=0)
+            cost, risk = np.mean([true_cost_and_risk(policy, fresh) for policy in policies], axis=0)
             cells.append(f"{cost / foresight:9.2f} ({risk:5.1%})")
-        hindsight = least_cost_rate(shape.goal(), fresh) / foresight
+        hindsight = best_cost_rate(shape.goal(), fresh) / foresight
         print(f"{name:24} {hindsight:9.2f}" + "".join(cells) + " *" * false_alarms, flush=True)
 
 

@@ -11,14 +11,14 @@ import sys
 import numpy as np
 
 from guardband.learning import learn
-from tests.support.fleets import Process, cut_short
+from tests.support.simulated_fleets import WearProcess, serviced_at
 
 CAP = 0.01
 TRUTH_LIVES = 10_000
 
 
 def random_process(random):
-    return Process(
+    return WearProcess(
         kind=random.choice(["gamma", "drift", "shocks", "steps"]),
         steps=random.uniform(30, 100),
         scatter=random.uniform(0.08, 0.25),
@@ -33,7 +33,7 @@ def trial(size, seed):
     random = np.random.default_rng([size, seed])
     process = random_process(random)
     lives = process.lives(size, [1, size, seed])
-    lives = cut_short(lives, 0.7) if seed % 2 else lives
+    lives = serviced_at(lives, 0.7) if seed % 2 else lives
     truth = process.truth(TRUTH_LIVES, [2, size, seed])
     lead_time = random.choice([0, 2])
     # With cheap failures the best limit is a risky one, so the cap has work to do.

@@ -12,7 +12,7 @@ import time
 from dataclasses import dataclass
 
 from guardband.history.dataset import HistoryDataset
-from guardband.history.units import read_history
+from guardband.history.unit_history import read_history
 from guardband.learning import Goal, backtest
 from tests.support.needs import DATA
 
@@ -20,7 +20,7 @@ TURBOFANS = "cmapss_train_FD001.txt"
 
 
 @dataclass(frozen=True)
-class Case:
+class PublicFleet:
     target: float
     file: str
     unit: str
@@ -29,21 +29,23 @@ class Case:
     main_limit: float | None = None
     falling: bool = False
 
-    def study(self):
+    def lives_and_goal(self):
         path = DATA / "fleet" / self.file
         history = read_history(path, unit=self.unit, time=self.time, value=self.value)
         ends_in_failure = self.main_limit is None
-        return HistoryDataset.of(history).study(
+        return HistoryDataset.of(history).lives_and_goal(
             Goal(1, 10), self.main_limit, self.falling, ends_in_failure
         )
 
 
-CASES = {
-    "FD001, all sensors": Case(1.06, TURBOFANS, "1", "2", "6-26"),
-    "FD001, column 16": Case(1.12, TURBOFANS, "1", "2", "16"),
-    "Virkler": Case(1.03, "virkler.csv", "specimen", "cycles", "crack_mm", 49.8),
-    "laser": Case(1.03, "gaaslaser.csv", "unit", "hours", "increase", 10),
-    "NASA battery": Case(1.15, "nasa_battery.csv", "cell", "cycle", "capacity_Ah", 1.4, True),
+FLEETS = {
+    "FD001, all sensors": PublicFleet(1.06, TURBOFANS, "1", "2", "6-26"),
+    "FD001, column 16": PublicFleet(1.12, TURBOFANS, "1", "2", "16"),
+    "Virkler": PublicFleet(1.03, "virkler.csv", "specimen", "cycles", "crack_mm", 49.8),
+    "laser": PublicFleet(1.03, "gaaslaser.csv", "unit", "hours", "increase", 10),
+    "NASA battery": PublicFleet(
+        1.15, "nasa_battery.csv", "cell", "cycle", "capacity_Ah", 1.4, True
+    ),
 }
 
 
@@ -65,8 +67,8 @@ def main(*fold_counts):
     print(
         "fleet               fixed age  70 % rule  Guardband  target  failures  predicted/replayed"
     )
-    for name, case in CASES.items():
-        lives, goal = case.study()
+    for name, case in FLEETS.items():
+        lives, goal = case.lives_and_goal()
         results = [backtest(lives, goal, folds) for folds in fold_counts or [5]]
         worst = max(results, key=lambda result: result.strategies["guardband"].ratio)
         age, rule, own = (worst.strategies[key] for key in ("fixed_age", "rule_70", "guardband"))

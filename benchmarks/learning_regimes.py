@@ -6,22 +6,22 @@ Each figure is the cost on fresh lives over that of the same fleet in one condit
 from dataclasses import replace
 
 from guardband.learning import Goal, learn
-from tests.support.fleets import true_figures
-from tests.support.regime_fleets import Switching
+from tests.support.regime_fleets import SwitchingFleet
+from tests.support.simulated_fleets import true_cost_and_risk
 
 LIVES, FRESH_LIVES, TARGET = 60, 1500, 1.03
 FLEETS = {
-    "six conditions, 1 channel": Switching(),
-    "six conditions, 8 channels": Switching(channels=8),
-    "six far apart, 8 channels": Switching(channels=8, effect=300),
-    "three long spells": Switching(channels=3, conditions=3, stay=40),
-    "twelve conditions": Switching(channels=2, conditions=12, stay=5),
-    "a load that varies smoothly": Switching(channels=2, conditions=0, stay=3),
+    "six conditions, 1 channel": SwitchingFleet(),
+    "six conditions, 8 channels": SwitchingFleet(channels=8),
+    "six far apart, 8 channels": SwitchingFleet(channels=8, effect=300),
+    "three long spells": SwitchingFleet(channels=3, conditions=3, stay=40),
+    "twelve conditions": SwitchingFleet(channels=2, conditions=12, stay=5),
+    "a load that varies smoothly": SwitchingFleet(channels=2, conditions=0, stay=3),
 }
 
 
 def cost(lives, fresh):
-    return true_figures(learn(lives, Goal(1, 10, in_order=False)), fresh)[0]
+    return true_cost_and_risk(learn(lives, Goal(1, 10, in_order=False)), fresh)[0]
 
 
 def main():

@@ -8,7 +8,7 @@ from guardband.learning import Life
 
 
 @dataclass(frozen=True)
-class Switching:
+class SwitchingFleet:
     """Two noisy regime columns show the condition, which moves each channel by `effect` times
     as much as a life's wear does. It lasts `stay` readings on average. With `conditions` 0 it
     varies smoothly.

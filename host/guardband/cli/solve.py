@@ -12,7 +12,9 @@ from guardband.errors import UserError
 
 app = typer.Typer()
 
-_MAX_MODEL_BYTES = 32 << 20
+_MAX_MODEL_BYTES = 32 << 20  # enough for the largest matrix at full precision
+_MAX_NUMBER = 1e100  # products of larger numbers could overflow
+_LP_TOLERANCE = 1e-6  # a smaller saving is the solver's rounding
 _REQUIRED = ("transitions", "preventive_cost", "failure_cost")
 # Each key, with how many levels of list may lie around its numbers.
 _LIST_DEPTHS = {
@@ -36,25 +38,17 @@ def solve(
     "failure_cost". It may add "max_failure_rate", and for a semi-Markov model "step_times",
     "preventive_time" and "failure_time".
     """
-    from guardband.history.parsing.text import read_json
+    from guardband.domain.costs import Costs
+    from guardband.history.text_file import read_json
     from guardband.learning import markov
 
-    model = _checked(read_json(file, _MAX_MODEL_BYTES))
-    solution = markov.solve(
-        model["transitions"],
-        model["preventive_cost"],
-        model["failure_cost"],
-        model.get("max_failure_rate"),
-        markov.Durations(
-            model.get("step_times", 1),
-            model.get("preventive_time", 0),
-            model.get("failure_time", 0),
-        ),
-    )
+    fields = _checked(read_json(file, _MAX_MODEL_BYTES))
+    costs = Costs(fields.pop("preventive_cost"), fields.pop("failure_cost"))
+    model = markov.MarkovModel(costs=costs, **fields)
+    solution, lp_cost_rate = markov.solve(model), markov.linear_programme(model)
     if as_json:
-        print_json(asdict(solution))
+        print_json(asdict(solution) | {"lp_cost_rate": lp_cost_rate})
         return
-    rates = zip(solution.cost_rates, solution.failure_rates, strict=True)
     if solution.limit_state == len(solution.cost_rates):
         print("Run to failure: no earlier service pays.")
     else:
@@ -62,16 +56,15 @@ def solve(
     print(f"Cost rate {solution.cost_rate:.5g}, failure rate {solution.failure_rate:.5g}.")
     if solution.availability < 1:
         print(f"Availability {solution.availability:.4%}.")
-    if solution.lp_cost_rate < solution.cost_rate * (1 - 1e-6):
-        print(f"A rule that is no plain limit could reach {solution.lp_cost_rate:.5g}.")
+    if lp_cost_rate < solution.cost_rate * (1 - _LP_TOLERANCE):
+        print(f"A rule other than a plain limit could reach {lp_cost_rate:.5g}.")
     print()
-    print_table(
-        ("Limit state", "Cost rate", "Failure rate", ""),
-        (
-            (state, f"{cost:.5g}", f"{failures:.5g}", "best" * (state == solution.limit_state))
-            for state, (cost, failures) in enumerate(rates, start=1)
-        ),
-    )
+    rates = enumerate(zip(solution.cost_rates, solution.failure_rates, strict=True), start=1)
+    rows = [
+        (state, f"{cost:.5g}", f"{failures:.5g}", "best" * (state == solution.limit_state))
+        for state, (cost, failures) in rates
+    ]
+    print_table(("Limit state", "Cost rate", "Failure rate", ""), rows)
 
 
 def _checked(document: Any) -> dict[str, Any]:
@@ -80,7 +73,7 @@ def _checked(document: Any) -> dict[str, Any]:
     model = {key: value for key, value in document.items() if value is not None}
     for key, value in model.items():
         if key not in _LIST_DEPTHS:
-            # A misspelt cap that was passed over would give an unsafe answer.
+            # A misspelt cap that was ignored would give an unsafe answer.
             meant = get_close_matches(key, _LIST_DEPTHS, 1) or _LIST_DEPTHS
             raise UserError(f"the model has the unknown key {key!r}; use {', '.join(meant)}")
         _check_numbers(key, value, _LIST_DEPTHS[key])
@@ -94,5 +87,5 @@ def _check_numbers(where: str, value: Any, list_depth: int) -> None:
     if isinstance(value, list) and list_depth:
         for position, item in enumerate(value):
             _check_numbers(f"{where}[{position}]", item, list_depth - 1)
-    elif type(value) not in (int, float) or abs(value) > 1e100:
+    elif type(value) not in (int, float) or abs(value) > _MAX_NUMBER:
         raise UserError(f"{where} must be a number without quotes, not {str(value)[:40]!r}")

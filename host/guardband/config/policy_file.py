@@ -1,7 +1,7 @@
 """A policy as a file: JSON that people can read, with a version so that it keeps working.
 
-What the learner keeps for itself stands under "model". A node needs none of it, so a model that
-this release cannot read is left out, and the rest of the policy still serves.
+The learner's own data is under "model". A node needs none of it, so a model that this release
+cannot read is left out, and the rest of the policy still works.
 """
 
 import json
@@ -33,7 +33,7 @@ def policy_document(policy: Policy) -> dict[str, Any]:
 
 def parse_policy(text: str, source: str = "the policy") -> Policy:
     """The policy in a file's text, or a UserError that names `source` and the fault."""
-    document = _document(text, source)
+    document = _read_document(text, source)
     fields = {key: value for key, value in document.items() if key not in _MODEL_KEYS}
     try:
         tolerances.check(fields.get("tolerance"))
@@ -49,9 +49,9 @@ def parse_policy(text: str, source: str = "the policy") -> Policy:
     return policy
 
 
-def _document(text: str, source: str) -> dict[str, Any]:
+def _read_document(text: str, source: str) -> dict[str, Any]:
     try:
-        document = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_each_key_once)
+        document = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_reject_duplicate_keys)
     except (ValueError, RecursionError) as error:
         raise UserError(f"{source} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -64,7 +64,7 @@ def _document(text: str, source: str) -> dict[str, Any]:
     return document
 
 
-def _each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _reject_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     seen = set()
     for key, _ in pairs:
         if key in seen:

@@ -48,16 +48,14 @@ class Life:
         if ending not in ("failed", "serviced", "running"):
             raise UserError(f"a life is 'failed', 'serviced' or 'running', not {ending!r}")
         last_age = float(times[-1]) if len(times) else 0.0
-        no_regimes = np.empty((len(times), 0))
+        regimes = np.empty((len(times), 0)) if regimes is None else regimes
         fields = {
             "unit": str(unit),
             "ages": times,
             "values": _table(values, len(times), f"the values of {unit}"),
             "ending": ending,
             "end_age": last_age if end_age is None else max(float(end_age), last_age),
-            "regimes": _table(
-                no_regimes if regimes is None else regimes, len(times), f"the regimes of {unit}"
-            ),
+            "regimes": _table(regimes, len(times), f"the regimes of {unit}"),
             "from_new": from_new,
             "samples": np.ones(len(times)) if samples is None else np.asarray(samples, dtype=float),
         }
@@ -66,6 +64,15 @@ class Life:
     @property
     def failed(self) -> bool:
         return self.ending == "failed"
+
+    @property
+    def columns(self) -> Floats:
+        """A new table of the values and then the regimes."""
+        return np.hstack([self.values, self.regimes])
+
+    def known_values(self, channel: int = 0) -> Floats:
+        """One channel's readings, without the missing ones."""
+        return self.values[~np.isnan(self.values[:, channel]), channel]
 
     def rows(self, chosen: slice | NDArray) -> "Life":
         """The same life with only some of its readings."""
@@ -94,11 +101,10 @@ class Life:
         return replace(self, ages=ages, end_age=end_age).rows(busy)
 
 
-def by_content(life: Life) -> tuple[float, ...]:
-    """A key to sort lives by, which no name, order of rows or unit of measure changes."""
-    known = life.values[~np.isnan(life.values[:, 0]), 0]
-    travel = float(np.abs(np.diff(known)).sum())
-    return life.end_age, len(life.ages), life.failed, travel
+def content_order(life: Life) -> tuple[float, ...]:
+    """A sort key that does not depend on names, on the order of rows or on units of measure."""
+    total_variation = float(np.abs(np.diff(life.known_values())).sum())
+    return life.end_age, len(life.ages), life.failed, total_variation
 
 
 def _table(given: ArrayLike, rows: int, what: str) -> Floats:

@@ -1,19 +1,33 @@
 """From a history file and the options to the learner's lives and goal."""
 
+import logging
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import cached_property
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
-from guardband.cli.output import printable, warn
 from guardband.domain.durations import DAY_S, parse_duration
-from guardband.domain.life import Ending
+from guardband.domain.life import Ending, Life
+from guardband.domain.words import printable
 from guardband.errors import UserError
-from guardband.history.units import History
-from guardband.learning import Goal, Life
-from guardband_protocol.fields import MAX_NAME_LETTERS, SMALL_INT_MAX
+from guardband.history.unit_history import History
+from guardband.learning import Goal
+from guardband_protocol.fields import MAX_NAME_CHARS, SMALL_INT_MAX
+
+_log = logging.getLogger(__name__)
+
+_SUFFIX_CHARS = 8  # left free in a name for " #2", which tells equal names apart
+# Times are ages if nine units in ten start within two steps, or a quarter of a life, of 0. That
+# allows for records that begin a little late, but not for an hour meter.
+_EARLY_UNITS, _EARLY_STEPS, _EARLY_SHARE = 0.9, 2, 0.25
+# A node counts age in whole seconds. Time of unknown unit is scaled so that the longest life has
+# a million seconds or more, unless its numbers are already whole or fine, and far from overflow.
+_SCALED_AGE_DIGITS, _FINE_AGE, _MAX_AGE = 6, 1e4, SMALL_INT_MAX / 4
 
 
 @dataclass(frozen=True)
@@ -22,60 +36,70 @@ class HistoryDataset:
 
     history: History
     time_unit_s: float | None
+    warn: Callable[[str], None]  # is called with each assumption that the user should know of
 
     @classmethod
-    def of(cls, history: History, time_unit: str | None = None) -> "HistoryDataset":
-        if history.clock.dated and time_unit is not None:
+    def of(
+        cls,
+        history: History,
+        time_unit: str | None = None,
+        warn: Callable[[str], None] = _log.warning,
+    ) -> Self:
+        if history.time_axis.dated and time_unit is not None:
             raise UserError("--time-unit is for a column of numbers, and this one holds dates")
         if time_unit is None:
-            return cls(history, DAY_S if history.clock.dated else None)
+            return cls(history, DAY_S if history.time_axis.dated else None, warn)
         seconds = parse_duration(f"1 {time_unit}" if time_unit.isalpha() else time_unit)
         if not seconds:
             raise UserError("--time-unit takes a duration above 0, such as 1h")
-        return cls(history, seconds)
+        return cls(history, seconds, warn)
 
     @property
     def time_name(self) -> str:
-        return "days" if self.history.clock.dated else self.history.time_name
+        return "days" if self.history.time_axis.dated else self.history.time_name
 
     @property
     def names(self) -> list[str]:
         """The value and regime columns, under names that a node accepts."""
         given = self.history.value_names + self.history.regime_names
-        names = [" ".join(printable(name).split())[: MAX_NAME_LETTERS - 8] for name in given]
+        names = [
+            " ".join(printable(name).split())[: MAX_NAME_CHARS - _SUFFIX_CHARS] for name in given
+        ]
         return [
             name if name and names.count(name) == 1 else f"{name} #{at}".strip()
             for at, name in enumerate(names, 1)
         ]
 
     @cached_property
-    def _counts_from_new(self) -> bool:
-        """Whether the times are ages already, rather than the readings of a common clock."""
+    def _times_are_ages(self) -> bool:
+        """False where they are the readings of a common clock."""
         times = [unit.times for unit in self.history.units]
         firsts = np.array([each[0] for each in times])
-        if self.history.clock.dated or firsts.min() < 0:
+        if self.history.time_axis.dated or firsts.min() < 0:
             return False
         steps = [float(np.median(np.diff(each))) for each in times if len(each) > 1]
         step = np.median(steps or [0.0])
         span = np.median([each[-1] - each[0] for each in times])
-        return bool(np.quantile(firsts, 0.9) <= max(2 * step, span / 4))
+        return bool(
+            np.quantile(firsts, _EARLY_UNITS) <= max(_EARLY_STEPS * step, _EARLY_SHARE * span)
+        )
 
     def age(self, at: int, time: float | np.ndarray) -> np.ndarray:
         """The age of the unit number `at` at a time of the file."""
-        since = time - (0 if self._counts_from_new else self.history.units[at].times[0])
-        return np.asarray(since / DAY_S if self.history.clock.dated else since)
+        since = time - (0 if self._times_are_ages else self.history.units[at].times[0])
+        return np.asarray(since / DAY_S if self.history.time_axis.dated else since)
 
     def time(self, at: int, age: float | None) -> int | float | str | None:
         """The time of a unit's reading at that age, as the file gives it."""
         if age is None:
             return None
         times = self.history.units[at].times
-        return self.history.clock.show(times[np.abs(self.age(at, times) - age).argmin()])
+        return self.history.time_axis.format_time(times[np.abs(self.age(at, times) - age).argmin()])
 
     def lives(self) -> list[Life]:
         """One for each unit, still running unless the file says how it ended."""
-        if not self._counts_from_new and not self.history.clock.dated:
-            warn("The times do not start near 0, so each unit counts as new at its first reading.")
+        if not self._times_are_ages and not self.history.time_axis.dated:
+            self.warn("The times do not start near 0, so each unit counts as new at its first row.")
         return [
             Life(
                 unit.name,
@@ -86,6 +110,18 @@ class HistoryDataset:
             )
             for at, unit in enumerate(self.history.units)
         ]
+
+    def parse_time(self, text: str, flag: str) -> float:
+        """A date or a number that the user typed, as a time of the file."""
+        axis = self.history.time_axis
+        with suppress(ValueError):
+            if axis.dated:
+                moment = datetime.fromisoformat(text)
+                return moment.replace(tzinfo=moment.tzinfo or axis.zone or UTC).timestamp()
+            if math.isfinite(time := float(text)):
+                return time
+        wanted = "a date such as 2030-06-30" if axis.dated else "a number, as in the time column"
+        raise UserError(f"{flag} takes {wanted}")
 
     def duration(self, text: str, flag: str) -> float:
         """A length of time, in the unit of the ages."""
@@ -98,14 +134,14 @@ class HistoryDataset:
                     "for a duration such as 36h, also give --time-unit"
                 ) from None
             return parse_duration(text) / self.time_unit_s
-        if number and self.history.clock.dated:
+        if number and self.history.time_axis.dated:
             raise UserError(f"the history has dates, so {flag} needs a unit, such as 36h or 2d")
         return number
 
-    def study(
-        self, costs: Goal, main_limit: float | None, falling: bool, ends_in_failure: bool
+    def lives_and_goal(
+        self, goal: Goal, main_limit: float | None, falling: bool, ends_in_failure: bool
     ) -> tuple[list[Life], Goal]:
-        """The lives with their endings, and `costs` completed with what the history says."""
+        """The lives with their endings, and the goal completed with what the history says."""
         has_endings = any(unit.ending for unit in self.history.units)
         if main_limit is None and not ends_in_failure and not has_endings:
             raise UserError("say what a failure is, with --main-limit X or --ends-in-failure")
@@ -115,16 +151,16 @@ class HistoryDataset:
         if main_limit is not None:
             lives = [life.until_limit(main_limit, falling) for life in lives]
         starts = [unit.times[0] for unit in self.history.units]
-        in_order = self.history.clock.dated and len(set(starts)) == len(starts)
+        in_order = self.history.time_axis.dated and len(set(starts)) == len(starts)
         if in_order:
             lives = [lives[at] for at in np.argsort(starts)]
         values = len(self.history.value_names)
         return lives, replace(
-            costs,
+            goal,
             high_main=None if falling else main_limit,
             low_main=main_limit if falling else None,
             direction="falling" if falling else None,
-            time_unit_s=self.time_unit_s or _seconds_for(lives),
+            time_unit_s=self.time_unit_s or _assumed_time_unit_s(lives),
             time_unit_is_known=self.time_unit_s is not None,
             channels=tuple(self.names[:values]),
             regimes=tuple(self.names[values:]),
@@ -137,12 +173,9 @@ class HistoryDataset:
         )
 
 
-def _seconds_for(lives: list[Life]) -> float:
-    """A node counts age in whole seconds. One for each unit of time will do, unless that is too
-    coarse for these lives or overflows.
-    """
+def _assumed_time_unit_s(lives: list[Life]) -> float:
     longest = max(life.end_age for life in lives)
     is_whole = all((life.ages % 1 == 0).all() for life in lives)
-    if longest < SMALL_INT_MAX / 4 and (is_whole or longest >= 1e4):
+    if longest < _MAX_AGE and (is_whole or longest >= _FINE_AGE):
         return 1.0
-    return 10.0 ** (6 - math.floor(math.log10(longest)))
+    return 10.0 ** (_SCALED_AGE_DIGITS - math.floor(math.log10(longest)))

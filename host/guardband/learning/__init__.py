@@ -1,7 +1,11 @@
-"""The one learner behind the daemon, `optimise` and `backtest`: lives and a goal in, a policy out.
+"""The learner behind the daemon, `optimise` and `backtest`: lives and a goal in, a policy out.
 
-lives -> signal (side, conditions, index) -> wear model (increments apart from noise)
-      -> a Markov chain for each filter and vote -> cheapest safe limit -> held-out checks
+`learner.learn` runs the steps. Each imports only those before it. See docs/learning.md.
+
+    signal/   what the limit is compared with: a level for each reading
+    wear/     a model of how that level rises, apart from its noise
+    limits/   the smoothing, vote, limit and strategy that cost least
+    wire.py   the result as a tolerance for a node
 """
 
 from guardband.domain.life import Life

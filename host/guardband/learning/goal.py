@@ -1,27 +1,23 @@
-"""What the user wants, and what belongs to the user: costs, limits and the crew's lead time."""
+"""What the user decides, and the learner must respect: costs, main limits and the lead time."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from guardband.domain.costs import Costs
 from guardband.domain.life import Life
 from guardband.errors import UserError
+
+_MAX_VALUE = 1e38  # near the largest single-precision float, which is what a board stores
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Times are in the unit of the lives' ages, which lasts `time_unit_s` seconds on a node.
+    """Times are in the unit of the lives' ages.
 
     The tolerance is for the first of `channels`; the others may join it in a health index.
-    Give `high_main`, `low_main`, both (two-sided) or neither (failures are only events; `direction`
-    is then found from the data unless given). With `main_alarm_is_failure` a life fails when its
-    readings trip `main_vote`; without, when the wear itself gets there, and the main alarm merely
-    calls the crew. `period` is the time between a node's samples, by default that in the data.
-    `keep` holds tolerance fields to pass on unchanged, such as `latch`. With `in_order` the lives
-    come oldest first, so that a change in how they wear can be noticed. `time_unit_is_known` is
-    false where a history counts cycles or the like: ages in the tolerance then fit only a replay.
-    `regime_labels` holds the words that 0, 1, ... stand for in a regime column.
+    Give `high_main`, `low_main`, both (two-sided) or neither (failures are only events).
     """
 
     preventive_cost: float
@@ -31,17 +27,18 @@ class Goal:
     nominal: float | None = None
     high_main: float | None = None
     low_main: float | None = None
-    direction: Literal["rising", "falling"] | None = None
-    period: float | None = None
+    direction: Literal["rising", "falling"] | None = None  # by default, found from the data
+    period: float | None = None  # between a node's samples; by default, as in the data
     main_vote: tuple[int, int] = (1, 1)
+    # If false, a life fails when its true wear reaches the limit. The alarm only calls the crew.
     main_alarm_is_failure: bool = True
-    time_unit_s: float = 1.0
+    time_unit_s: float = 1.0  # how long one unit of age lasts on a node
     channels: tuple[str, ...] = ()
     regimes: tuple[str, ...] = ()
-    keep: dict[str, Any] = field(default_factory=dict)
-    in_order: bool = True
-    time_unit_is_known: bool = True
-    regime_labels: dict[str, list[str]] = field(default_factory=dict)
+    keep: dict[str, Any] = field(default_factory=dict)  # tolerance fields to pass on, as `latch`
+    in_order: bool = True  # the lives come oldest first, so a change in wear can be noticed
+    time_unit_is_known: bool = True  # if false, as for cycles, ages in a tolerance fit only replay
+    regime_labels: dict[str, list[str]] = field(default_factory=dict)  # the words for 0, 1, ...
 
     def __post_init__(self) -> None:
         for name in ("preventive_cost", "failure_cost", "time_unit_s", "period"):
@@ -52,7 +49,7 @@ class Goal:
         self._require(cap is None or 0 < cap <= 1, "max_failure_probability", "above 0, at most 1")
         rising_order = [self.low_main, self.nominal, self.high_main]
         given = [value for value in rising_order if value is not None]
-        if not all(abs(value) < 1e38 for value in given):
+        if not all(abs(value) < _MAX_VALUE for value in given):
             raise UserError("the main limit and the nominal value must be finite numbers")
         if given != sorted(set(given)):
             raise UserError("the nominal value must lie on the healthy side of each main limit")
@@ -61,6 +58,10 @@ class Goal:
         if not holds:
             words = name.replace("_", " ")
             raise UserError(f"the {words} must be {what}, not {getattr(self, name)}", field=name)
+
+    @property
+    def costs(self) -> Costs:
+        return Costs(self.preventive_cost, self.failure_cost)
 
     @property
     def has_main(self) -> bool:
@@ -89,4 +90,4 @@ class Goal:
 
     def life_cost(self, failure_chance: Any) -> Any:
         """The mean cost of a life: c_p + (c_f - c_p) F."""
-        return self.preventive_cost + (self.failure_cost - self.preventive_cost) * failure_chance
+        return self.costs.of_life(failure_chance)

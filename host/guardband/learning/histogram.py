@@ -18,14 +18,17 @@ from guardband.errors import UserError
 from guardband_node.waveform.kernels import MAX_SAMPLES
 from guardband_protocol.tolerances import MAX_TEMPLATE_BINS
 
-MIN_WINDOWS = 8
-_MIN_RMS_IN_STEPS = 8
-_RANGES_IN_RMS = (1, 1.5, 2, 3, 4, 6, 8, 12)
+MIN_WINDOWS = 8  # half of them train and half test, and each half must show a spread
+_MIN_WINDOW_SAMPLES = 32  # fewer leave most bins empty
+_MIN_RMS_IN_STEPS = 8  # with few steps in a bin, a drift by part of a step moves the whole score
+_RANGES_IN_RMS = (1, 1.5, 2, 3, 4, 6, 8, 12)  # from a change of the bulk to rare large impacts
+_MAX_SAMPLE = 1e30  # a larger value is a logger's code for no reading
+_SHARE_DECIMALS = 12  # shares that differ only by rounding get the weight 0
 
 
 @dataclass(frozen=True)
-class Trained:
-    """`error_probability` is false alarms plus misses a window, if scores are normal.
+class TrainedTemplate:
+    """`error_probability` is false alarms plus misses per window, if scores are normal.
 
     Held-out figures come from training on the recordings' first halves, and testing on the rest.
     """
@@ -47,7 +50,7 @@ class Trained:
 def signs(healthy: ArrayLike, faulty: ArrayLike) -> NDArray[np.int64]:
     """The template of two histograms on the same bins and the same scale."""
     difference = np.subtract(healthy, faulty, dtype=float)
-    return np.sign(np.round(difference, 12)).astype(np.int64)
+    return np.sign(np.round(difference, _SHARE_DECIMALS)).astype(np.int64)
 
 
 def separation(mean_1: float, sd_1: float, mean_2: float, sd_2: float) -> tuple[float, float]:
@@ -80,15 +83,16 @@ def train(
     window: int = 512,
     bins: int = 10,
     range_: float | None = None,
-) -> Trained:
+) -> TrainedTemplate:
     """Learn from two recordings, in the channel's units and at the node's sample rate.
 
-    Without `range_`, the one that best parts the two histograms is chosen.
+    Without `range_`, the one that best separates the two histograms is chosen.
     """
     if not 2 <= bins <= MAX_TEMPLATE_BINS:
         raise UserError(f"bins must lie from 2 to {MAX_TEMPLATE_BINS}", field="bins")
-    if not 32 <= window <= MAX_SAMPLES:
-        raise UserError(f"window must lie from 32 to {MAX_SAMPLES} samples", field="window")
+    if not _MIN_WINDOW_SAMPLES <= window <= MAX_SAMPLES:
+        message = f"window must lie from {_MIN_WINDOW_SAMPLES} to {MAX_SAMPLES} samples"
+        raise UserError(message, field="window")
     if range_ is not None and not 0 < range_ < np.inf:
         raise UserError("range must be a number above 0", field="range")
     good, bad = _windows(healthy, window, "healthy"), _windows(faulty, window, "faulty")
@@ -104,7 +108,7 @@ def train(
     misses = np.sum(scores(bad_late, template) > threshold)
 
     template, threshold, error_probability = _fit(good, bad, bins, range_)
-    return Trained(
+    return TrainedTemplate(
         template=template,
         threshold=threshold,
         healthy_mean=float(scores(good, template).mean()),
@@ -117,7 +121,7 @@ def train(
 
 def _windows(recording: ArrayLike, window: int, name: str) -> Floats:
     samples = np.asarray(recording, dtype=float)
-    if samples.ndim != 1 or not np.all(np.abs(samples) < 1e30):
+    if samples.ndim != 1 or not np.all(np.abs(samples) < _MAX_SAMPLE):
         raise UserError(f"the {name} recording must be one column of finite numbers", field=name)
     count = len(samples) // window
     if count < MIN_WINDOWS:
@@ -133,7 +137,6 @@ def _windows(recording: ArrayLike, window: int, name: str) -> Floats:
 
 
 def _is_coarse(windows: Floats) -> bool:
-    """With few steps in a bin, a drift of the mean by part of a step moves the whole score."""
     step = np.diff(np.unique(windows)).min()
     return bool(windows.std(axis=1).mean() < _MIN_RMS_IN_STEPS * step)
 

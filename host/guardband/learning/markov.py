@@ -4,52 +4,80 @@ States run from 0 (new) to L (failed); `q[i, j]` is the chance of moving from i 
 At each step the item is kept or restored, and a restored item moves as from state 0. Restoring
 costs c_p, and at L it is compulsory and costs c_f. A *control limit* restores from one state up.
 
-`solve` poses the linear programme (Manne, 1960; Derman, 1962) and returns the best control limit,
-which is what a node can hold. `price_limits` prices every limit of many chains at once.
+`price_limits` prices every control limit of many chains at once. `solve` returns the best one,
+which is what a node can hold. `linear_programme` gives the lowest cost of any policy (Manne, 1960;
+Derman, 1962).
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from guardband.domain.costs import Costs
 from guardband.domain.reading import Floats
 from guardband.errors import UserError
 
-MAX_STATES = 1000
-_ROW_SUM_TOLERANCE = 1e-6
-_TIE = 1e-12
+MAX_STATES = 1000  # the programme's matrix is dense, so its size grows with the square of this
+_ROW_SUM_TOLERANCE = 1e-6  # allows for probabilities that were rounded when they were written
+_TIE = 1e-12  # rates that differ only by rounding are equal
 
 
-@dataclass(frozen=True)
-class LimitPrices:
+class MarkovModel:
+    """A checked chain with its costs. The mean time of a step from each state, and of each kind of
+    repair, make it semi-Markov. With downtimes as the costs, the best limit maximises availability.
+    """
+
+    def __init__(
+        self,
+        transitions: ArrayLike,
+        costs: Costs,
+        max_failure_rate: float | None = None,
+        step_times: ArrayLike = 1.0,
+        preventive_time: float = 0.0,
+        failure_time: float = 0.0,
+    ) -> None:
+        self.transitions = _checked_transitions(transitions)
+        self.costs, self.max_failure_rate = costs, max_failure_rate
+        self.repair_times = Costs(preventive_time, failure_time)
+        for name, amount in (
+            ("preventive_time", preventive_time),
+            ("failure_time", failure_time),
+            ("preventive_cost", costs.preventive),
+            ("failure_cost", costs.failure),
+            ("max_failure_rate", max_failure_rate or 0),
+        ):
+            if not 0 <= amount < np.inf:
+                message = f"{name} must be a finite number of at least 0, not {amount}"
+                raise UserError(message, field=name)
+        times, last = np.asarray(step_times, dtype=float), len(self.transitions) - 1
+        if times.shape not in ((), (last,)) or not (np.isfinite(times) & (times > 0)).all():
+            raise UserError(
+                f"step_times must be one time above 0, or {last}: one for each state but failure",
+                field="step_times",
+            )
+        self.step_times = np.broadcast_to(times, last)
+
+
+class LimitPrices(NamedTuple):
     """What one life brings under each limit. Entry `[..., i]` is for the limit state i + 1."""
 
     steps: Floats  # mean running time; infinite where the item can stay below the limit for ever
     failures: Floats  # chance that the life ends in failure
 
-    def cost_rates(self, preventive_cost: float, failure_cost: float) -> Floats:
-        return (preventive_cost + (failure_cost - preventive_cost) * self.failures) / self.steps
+    def cost_rates(self, costs: Costs) -> Floats:
+        return costs.of_life(self.failures) / self.steps
 
 
 @dataclass(frozen=True)
-class Durations:
-    """Makes a chain semi-Markov: the mean time of a step from each state, and of each repair."""
-
-    step: ArrayLike = 1.0
-    preventive: float = 0.0
-    failure: float = 0.0
-
-
-@dataclass(frozen=True)
-class Solution:
+class MarkovSolution:
     """The best control limit. Rates are per unit of time, which is a step unless stated."""
 
     limit_state: int
     cost_rate: float
     failure_rate: float
     availability: float
-    lp_cost_rate: float  # lower only if drawing lots, or skipping some states, would be cheaper
     cost_rates: tuple[float, ...]  # of the limits 1 to L
     failure_rates: tuple[float, ...]
 
@@ -68,14 +96,14 @@ def price_limits(chains: ArrayLike, step_times: ArrayLike = 1.0) -> LimitPrices:
         q, times = _fold_moves_down(q, times)
     arrivals = np.zeros(q.shape[:-1])
     arrivals[..., 0] = 1
-    visits = np.empty(times.shape)
-    trapped = np.zeros(times.shape, dtype=bool)
+    visits, leaving = np.empty(times.shape), np.empty(times.shape)
     for state in range(last):
         upward = q[..., state, state + 1 :]
-        leaving = upward.sum(axis=-1)  # not 1 - q[i, i], which loses slow wear to rounding
-        trapped[..., state] = (leaving == 0) & (arrivals[..., state] > 0)
-        visits[..., state] = arrivals[..., state] / np.where(leaving > 0, leaving, np.inf)
+        # Not 1 - q[i, i], which loses slow wear to rounding.
+        chance = leaving[..., state] = upward.sum(axis=-1)
+        visits[..., state] = arrivals[..., state] / np.where(chance > 0, chance, np.inf)
         arrivals[..., state + 1 :] += visits[..., state, None] * upward
+    trapped = (leaving == 0) & (arrivals[..., :last] > 0)
     steps = np.cumsum(np.where(trapped, np.inf, visits * np.where(trapped, 0, times)), axis=-1)
     return LimitPrices(steps, np.cumsum(visits * q[..., :last, last], axis=-1))
 
@@ -99,67 +127,35 @@ def _fold_moves_down(q: Floats, times: Floats) -> tuple[Floats, Floats]:
     return q, times
 
 
-def solve(
-    transitions: ArrayLike,
-    preventive_cost: float,
-    failure_cost: float,
-    max_failure_rate: float | None = None,
-    durations: Durations | None = None,
-) -> Solution:
-    """The cheapest control limit whose failure rate is within the cap.
-
-    With downtimes as the costs and as `durations`, that is the limit of greatest availability.
-    """
-    q = check_transitions(transitions)
-    durations = durations or Durations()
-    step_times = _check_durations(durations, len(q) - 1)
-    for name, amount in (
-        ("preventive_cost", preventive_cost),
-        ("failure_cost", failure_cost),
-        ("max_failure_rate", max_failure_rate or 0),
-    ):
-        _check_not_negative(name, amount)
-
-    prices = price_limits(q, step_times)
-    repair_times = _mix(durations.preventive, durations.failure, prices.failures)
-    cycle_times = prices.steps + repair_times
-    cost_rates = _mix(preventive_cost, failure_cost, prices.failures) / cycle_times
-    failure_rates = prices.failures / cycle_times
-    allowed = cost_rates
-    if max_failure_rate is not None:
-        allowed = np.where(failure_rates <= max_failure_rate * (1 + _TIE), cost_rates, np.inf)
+def solve(model: MarkovModel) -> MarkovSolution:
+    """The cheapest control limit whose failure rate is within the cap."""
+    steps, failures = price_limits(model.transitions, model.step_times)
+    repair_times = model.repair_times.total(1 - failures, failures)
+    cycle_times = steps + repair_times
+    cost_rates = model.costs.total(1 - failures, failures) / cycle_times
+    failure_rates, allowed = failures / cycle_times, cost_rates
+    if (cap := model.max_failure_rate) is not None:
+        allowed = np.where(failure_rates <= cap * (1 + _TIE), cost_rates, np.inf)
         if np.isinf(allowed).all():
             raise UserError(
-                f"no limit keeps the failure rate within max_failure_rate {max_failure_rate:g}; "
+                f"no limit keeps the failure rate within max_failure_rate {cap:g}; "
                 f"the least that any limit gives is {failure_rates.min():.6g}",
                 field="max_failure_rate",
             )
     best = int(np.argmax(allowed <= allowed.min() * (1 + _TIE)))
-    return Solution(
+    return MarkovSolution(
         limit_state=best + 1,
         cost_rate=float(cost_rates[best]),
         failure_rate=float(failure_rates[best]),
         availability=float(1 - repair_times[best] / cycle_times[best]),
-        lp_cost_rate=linear_programme(
-            q, preventive_cost, failure_cost, max_failure_rate, durations
-        ),
         cost_rates=tuple(cost_rates.tolist()),
         failure_rates=tuple(failure_rates.tolist()),
     )
 
 
-def _mix(if_serviced: float, if_failed: float, failures: Floats) -> Floats:
-    return if_serviced * (1 - failures) + if_failed * failures
-
-
-def linear_programme(
-    q: Floats,
-    preventive_cost: float,
-    failure_cost: float,
-    max_failure_rate: float | None = None,
-    durations: Durations | None = None,
-) -> float:
-    """The least cost rate of any policy. With x[i, a] the rate of taking action a in state i:
+def linear_programme(model: MarkovModel) -> float:
+    """The lowest cost rate of any policy. It is below the best control limit's only if a random
+    choice, or skipping some states, is cheaper. With x[i, a] the rate of action a in state i:
 
     minimise    sum cost[i, a] x[i, a]
     subject to  sum_a x[j, a] = sum_ia x[i, a] p[j | i, a]     what leaves j has entered j
@@ -168,10 +164,9 @@ def linear_programme(
     from scipy.optimize import linprog
     from scipy.sparse.csgraph import breadth_first_order
 
-    durations = durations or Durations()
+    q, costs, repairs = model.transitions, model.costs, model.repair_times
     last = len(q) - 1
-    step_times = np.broadcast_to(np.asarray(durations.step, dtype=float), last)
-    # A state that a new item cannot reach must not lend the programme its low cost.
+    # A state that a new item cannot reach must not lower the programme's cost.
     reachable = breadth_first_order((q > 0) & (np.arange(last + 1) < last)[:, None], 0)[0]
     kept, restored = reachable[reachable < last], reachable[reachable > 0]
     states = np.concatenate([kept, restored])
@@ -180,12 +175,12 @@ def linear_programme(
     serviced = (np.arange(len(states)) >= len(kept)) & ~failed
 
     balance = np.eye(last + 1)[states].T - q[moves_as].T
-    times = step_times[moves_as] + serviced * durations.preventive + failed * durations.failure
+    times = model.step_times[moves_as] + repairs.total(serviced, failed)
     # HiGHS's tolerances are absolute, so the programme is posed in units near 1.
-    time_unit, cost_unit = float(times.mean()), max(preventive_cost, failure_cost) or 1
-    cap = np.inf if max_failure_rate is None else max_failure_rate * time_unit
+    time_unit, cost_unit = float(times.mean()), max(costs.preventive, costs.failure) or 1
+    cap = np.inf if model.max_failure_rate is None else model.max_failure_rate * time_unit
     result = linprog(
-        (serviced * preventive_cost + failed * failure_cost) / cost_unit,
+        costs.total(serviced, failed) / cost_unit,
         A_eq=np.vstack([balance[1:], times / time_unit]),  # one balance follows from the others
         b_eq=np.append(np.zeros(last), 1),
         bounds=[(0, cap if is_failure else np.inf) for is_failure in failed],
@@ -196,7 +191,7 @@ def linear_programme(
     return float(result.fun * cost_unit / time_unit)
 
 
-def check_transitions(transitions: ArrayLike) -> Floats:
+def _checked_transitions(transitions: ArrayLike) -> Floats:
     """The matrix as an array, or a UserError that names the faulty row, counted from 0."""
     try:
         rows = [np.asarray(row, dtype=float) for row in transitions]  # type: ignore[union-attr]
@@ -214,26 +209,7 @@ def check_transitions(transitions: ArrayLike) -> Floats:
             fault = f"sums to {row.sum():.9g}; each row must sum to 1"
         else:
             continue
-        raise UserError(
-            f"row {state} of transitions (counting from 0) {fault}", field="transitions"
-        )
+        message = f"row {state} of transitions (counting from 0) {fault}"
+        raise UserError(message, field="transitions")
     q = np.array(rows)
     return q / q.sum(axis=1, keepdims=True)
-
-
-def _check_durations(durations: Durations, working_states: int) -> Floats:
-    _check_not_negative("preventive_time", durations.preventive)
-    _check_not_negative("failure_time", durations.failure)
-    step = np.asarray(durations.step, dtype=float)
-    if step.shape not in ((), (working_states,)) or not (np.isfinite(step) & (step > 0)).all():
-        raise UserError(
-            f"step_times must be one time above 0, or {working_states}: "
-            "one for each state but failure",
-            field="step_times",
-        )
-    return step
-
-
-def _check_not_negative(name: str, amount: float) -> None:
-    if not 0 <= amount < np.inf:
-        raise UserError(f"{name} must be a finite number of at least 0, not {amount}", field=name)

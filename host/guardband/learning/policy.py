@@ -1,28 +1,39 @@
-"""What the learner hands back: a tolerance, what to expect of it, and why."""
+"""What the learner returns: a tolerance, its predicted cost and risk, and the reasons."""
 
 from typing import Any, Literal, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from guardband.domain.tolerance import Tolerance
 from guardband.learning.goal import Goal
-from guardband.learning.record import Record
-from guardband.learning.signal.signal import Signal
+from guardband.learning.numerics import INTERVAL_QUANTILES
+from guardband.learning.signal.levels import Signal
+from guardband.learning.stored import StoredModel
 from guardband.learning.wear.model import Wear
 
 # default: too little evidence. cautious: the wear no longer fits the model.
 Strategy = Literal["default", "cautious", "limit", "curve", "age", "run_to_failure"]
+# Whether the risk comes from the wear model or from real failures.
+Basis = Literal["increments", "failures"]
 
 
-class Estimate(Record):
+class Estimate(StoredModel):
     """A value with its 90 % interval."""
 
     value: float
     low: float
     high: float
 
+    @classmethod
+    def from_draws(cls, value: float, draws: ArrayLike) -> Self:
+        """The interval comes from the draws, and is widened to include the value."""
+        low, high = np.quantile(np.asarray(draws), INTERVAL_QUANTILES)
+        return cls(value=value, low=min(low, value), high=max(high, value))
 
-class Prediction(Record):
+
+class Prediction(StoredModel):
     """Cost for each unit of time, the chance that a life ends in failure, and its mean length."""
 
     cost_rate: Estimate
@@ -30,7 +41,7 @@ class Prediction(Record):
     mean_life: float
 
 
-class CostCurve(Record):
+class CostCurve(StoredModel):
     """Cost and risk against the preventive limit, for the chosen smoothing and vote.
 
     `limits` are in the channel's units; with two sides they are those of the high one.
@@ -49,7 +60,7 @@ class CostCurve(Record):
         return self
 
 
-class Check(Record):
+class HeldOutCheck(StoredModel):
     """How one candidate did when replayed on lives that its fit had not seen."""
 
     candidate: str
@@ -58,19 +69,19 @@ class Check(Record):
     lives: int
 
 
-class Evidence(Record):
+class Evidence(StoredModel):
     lives: int
     failures: int
     services: int
     readings: int
-    checks: tuple[Check, ...] = ()
+    checks: tuple[HeldOutCheck, ...] = ()
 
 
-class Policy(Record):
+class Policy(StoredModel):
     """`tolerance` is what a node is sent. `explanation` is a few plain sentences.
 
     With too little evidence there is no prediction, curve or wear model. `misfit` says why the
-    wear no longer fits, if it does not. `basis` names the source of the prediction.
+    wear no longer fits, if it does not.
     """
 
     tolerance: dict[str, Any]
@@ -83,7 +94,7 @@ class Policy(Record):
     misfit: str | None = None
     signal: Signal | None = None
     wear: Wear | None = None
-    basis: Literal["increments", "failures"] | None = None
+    basis: Basis | None = None
 
     @property
     def typed_tolerance(self) -> Tolerance:

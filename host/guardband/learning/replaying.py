@@ -1,22 +1,26 @@
 """Feeds a life to the node's own decision core, reading by reading."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from guardband.domain.life import Life
+from guardband.domain.reading import Floats
+from guardband.domain.tolerance import Tolerance
 from guardband.errors import UserError
 from guardband.learning.goal import Goal
+from guardband.learning.numerics import NUDGE
 from guardband.learning.policy import Policy
-from guardband.learning.wire import Tolerance
 from guardband_node.core.channel import Channel
 from guardband_node.core.channel_set import ChannelSet
 from guardband_node.core.fixed import MAX_COUNT
 from guardband_node.core.sensor_state import SensorState
-from guardband_protocol import Refused, tolerances
+from guardband_protocol import Refused
 
-_COUNTS_A_SPAN = 1 << 22
+_COUNTS_PER_SPAN = 1 << 22  # much finer than the core resolves, so that rounding changes no verdict
+_MAX_HEALTHY_SPANS = (
+    16  # healthy values that lie farther apart get coarser counts, to stay in range
+)
 
 
 def replay(policy: Policy, life: Life) -> float | None:
@@ -24,69 +28,73 @@ def replay(policy: Policy, life: Life) -> float | None:
 
     The life needs the columns that the policy was learned from, in the same order.
     """
-    return first_call(policy.tolerance, policy.goal, life)
+    return first_call(policy.typed_tolerance, policy.goal, life)
 
 
 def first_call(tolerance: Tolerance, goal: Goal, life: Life) -> float | None:
     goal = goal.naming_columns_of([life])
-    tolerance = tolerance | {"running": None}  # a life holds only the time that it ran
-    columns = dict(zip(goal.columns, np.hstack([life.values, life.regimes]).T, strict=True))
-    own = goal.channels[0]
-    if not goal.has_main and own not in (tolerances.inputs(tolerance) or [own]):
+    own, columns = goal.channels[0], dict(zip(goal.columns, life.columns.T, strict=True))
+    if own not in needed_columns(tolerance, goal):
         columns[own] = np.zeros(len(life.ages))  # it only carries the index; its gaps do not matter
     sensors = {name: each for name, each in _converters(tolerance, own).items() if name in columns}
-    panel = ChannelSet([Channel(name, sensing) for name, sensing in sensors.items()])
+    node = ChannelSet([Channel(name, sensor) for name, sensor in sensors.items()])
     try:
-        panel.apply({"version": 1, "channels": {own: tolerance}})
+        # A life holds only running time, so the test for idling is left out.
+        node.apply({"version": 1, "channels": {own: tolerance.to_wire() | {"running": None}}})
     except Refused as refusal:
         raise UserError(f"a node would refuse this policy: {refusal}") from None
 
-    judge = panel.by_name[own]
+    watched = node.by_name[own]
     counts = zip(*(_counts(columns[name], each) for name, each in sensors.items()), strict=True)
-    # A hair is added, so that an age of whole seconds is not rounded down.
-    ages_s = np.floor(life.ages * goal.time_unit_s + 1e-6).tolist()
-    for row, (age_s, readings) in enumerate(zip(ages_s, counts, strict=True)):
-        for channel, count in zip(panel.channels, readings, strict=True):
+    ages_s = np.floor(life.ages * goal.time_unit_s + NUDGE).tolist()
+    for age, age_s, readings in zip(life.ages.tolist(), ages_s, counts, strict=True):
+        for channel, count in zip(node.channels, readings, strict=True):
             channel.add_reading(count)
-        judge.age_s = int(age_s)
-        judge.evaluate()
-        if judge.calls_for_service:
-            return float(life.ages[row])
+        watched.age_s = int(age_s)
+        watched.evaluate()
+        if watched.calls_for_service:
+            return age
     return None
 
 
+def needed_columns(tolerance: Tolerance, goal: Goal) -> list[str]:
+    """The columns whose readings can change when the tolerance calls for service."""
+    index = tolerance.index
+    inputs = (
+        [*index.inputs, *(index.conditions.inputs if index.conditions else ())] if index else []
+    )
+    return [*inputs, goal.channels[0]] if goal.has_main or not inputs else inputs
+
+
 def _converters(tolerance: Tolerance, own: str) -> dict[str, SensorState]:
-    """An ideal converter for each input: finer than the core resolves, and wide enough for every
-    healthy level. It depends on the tolerance alone, so a later reading changes no earlier verdict.
+    """An ideal converter for each input. It depends on the tolerance alone, so that a later
+    reading changes no earlier verdict.
     """
-    nominal = tolerance["nominal"]
-    sides = [tolerance.get(side) or {} for side, _ in tolerances.SIDES]
-    limits = [side.get(kind) for side in sides for kind in ("main", "preventive")]
-    span = max([abs(limit - nominal) for limit in limits if limit is not None], default=1.0)
-    index = tolerance.get("index") or {}
-    spans, anchors = defaultdict(list), defaultdict(list)
-    if own not in index.get("inputs", ()) or any(side.get("main") is not None for side in sides):
-        spans[own], anchors[own] = [span], [nominal]
-    for at, name in enumerate(index.get("inputs", ())):
-        spans[name].append(span / (abs(index["weights"][at]) or span))
-        anchors[name] += [levels[at] for levels in index["levels"]]
-    conditions = index.get("conditions") or {}
-    for at, name in enumerate(conditions.get("inputs", ())):
-        spans[name].append(conditions["scales"][at])
-        anchors[name] += [centre[at] for centre in conditions["centres"]]
-    return {
-        name: SensorState(
-            gain=max(min(spans[name]), float(np.ptp(values)) / 16) / _COUNTS_A_SPAN,
-            offset=values[0],
-        )
-        for name, values in anchors.items()
-    }
+    index, mains = tolerance.index, tolerance.distances("main")
+    span = max([*mains.values(), *tolerance.distances().values()], default=1.0)
+    spans, healthy = defaultdict(list), defaultdict(list)
+    if mains or index is None or own not in index.inputs:
+        spans[own], healthy[own] = [span], [tolerance.nominal]
+    if index:
+        for at, name in enumerate(index.inputs):
+            spans[name].append(span / (abs(index.weights[at]) or span))
+            healthy[name] += [levels[at] for levels in index.levels]
+    if index and index.conditions:
+        for at, name in enumerate(index.conditions.inputs):
+            spans[name].append(index.conditions.scales[at])
+            healthy[name] += [centre[at] for centre in index.conditions.centres]
+    sensors = {}
+    for name, values in healthy.items():
+        width = max(min(spans[name]), (max(values) - min(values)) / _MAX_HEALTHY_SPANS)
+        sensors[name] = SensorState(gain=width / _COUNTS_PER_SPAN, offset=values[0])
+    return sensors
 
 
-def _counts(values: np.ndarray, sensing: SensorState) -> list[Any]:
+def _counts(values: Floats, sensor: SensorState) -> list[int | None]:
     """Whole counts, and None for a missing reading."""
     with np.errstate(over="ignore"):
-        counts = np.clip(np.rint((values - sensing.offset) / sensing.gain), -MAX_COUNT, MAX_COUNT)
-    whole = np.nan_to_num(counts).astype(int).astype(object)
-    whole[np.isnan(values)] = None
+        counts = np.rint((values - sensor.offset) / sensor.gain).clip(-MAX_COUNT, MAX_COUNT)
+    is_missing = np.isnan(values)
+    whole = np.where(is_missing, 0, counts).astype(int).astype(object)
+    whole[is_missing] = None
     return whole.tolist()

@@ -13,7 +13,10 @@ from guardband.domain.tolerance import Tolerance
 from guardband.learning.policy import Policy
 from guardband.learning.voting import trip_chance
 from guardband.learning.wear.model import Noise
-from guardband.learning.wire import index_of, watches_of
+from guardband.learning.wire import index_of, knows_inputs, rules_of
+
+_SHARES_OF_LIMIT = (0.0, 0.5, 0.9)  # the levels shown below the limit: new, half worn and close
+_MIN_DEVIATION = 1e-12  # avoids a division by 0 for readings without noise
 
 
 @dataclass(frozen=True)
@@ -29,22 +32,19 @@ class VoteRates:
     rates: list[VoteRate]  # from new to failed
 
 
-def vote_rates(policy: Policy, typed: Tolerance) -> VoteRates | None:
-    """None unless the policy knows the noise of the signal that this tolerance watches."""
-    signal, wear, tolerance = policy.signal, policy.wear, typed.to_wire()
-    try:
-        if signal is None or wear is None or index_of(tolerance, policy.goal) != signal.index:
-            return None
-    except ValueError:
+def vote_rates(policy: Policy, tolerance: Tolerance) -> VoteRates | None:
+    """None unless the policy knows the noise of the signal that this tolerance uses."""
+    signal, wear, goal = policy.signal, policy.wear, policy.goal
+    if signal is None or wear is None or not knows_inputs(tolerance, goal):
         return None
-    watch, limit = watches_of(tolerance, signal, policy.goal)[0]
-    if watch.by_age or not np.isfinite(limit):
+    config, limit = rules_of(tolerance, signal, goal)[0]
+    if index_of(tolerance, goal) != signal.index or config.by_age or not np.isfinite(limit):
         return None
-    end, (k, n) = max(wear.failing.level, limit), watch.vote
+    end, (k, n) = max(wear.failing.level, limit), config.vote
     rates = []
-    for level in sorted({0.0, 0.5 * limit, 0.9 * limit, (limit + end) / 2, end}):
+    for level in sorted({*(share * limit for share in _SHARES_OF_LIMIT), (limit + end) / 2, end}):
         is_past = level >= limit
-        wrong = wrong_side_chance(limit - level, watch.smooth, wear.noise)
+        wrong = wrong_side_chance(limit - level, config.smooth, wear.noise)
         chance = trip_chance(n - k + 1 if is_past else k, n, wrong)
         rates.append(VoteRate(float(signal.value_at(level)), is_past, float(chance)))
     return VoteRates(wear.noise.single * abs(signal.spans[0]), rates)
@@ -54,6 +54,6 @@ def wrong_side_chance(margin: float, smooth: int, noise: Noise) -> float:
     """The chance that a smoothed reading lies across a limit that is `margin` above the truth."""
     deviation = min(noise.single, max(noise.single, noise.averaged) / np.sqrt(2 * smooth - 1))
     offsets = np.array([0.0, *noise.spikes]) / smooth
-    chances = ndtr((1 if margin > 0 else -1) * (offsets - margin) / max(deviation, 1e-12))
+    chances = ndtr((1 if margin > 0 else -1) * (offsets - margin) / max(deviation, _MIN_DEVIATION))
     spiked = noise.spike_chance if noise.spikes else 0.0
     return float((1 - spiked) * chances[0] + (spiked and spiked * chances[1:].mean()))

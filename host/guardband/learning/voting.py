@@ -9,10 +9,15 @@ from dataclasses import dataclass
 from math import comb
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import bdtrc
 
+from guardband.domain.reading import Floats
 from guardband.errors import UserError
+
+_MIN_QUIET_CHANCE = (
+    1e-9  # below it the vote has surely tripped, and a hazard would be rounding noise
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ def _share(right: float, wrong: float) -> float:
     return right / (right + wrong) if right + wrong > 0 else float("nan")
 
 
-def trip_chance(k: int, n: int, bad_chance: ArrayLike) -> NDArray[np.float64]:
+def trip_chance(k: int, n: int, bad_chance: ArrayLike) -> Floats:
     """Pr[Bin(n, bad_chance) >= k]."""
     return np.asarray(bdtrc(k - 1, n, np.asarray(bad_chance, dtype=float)))
 
@@ -68,9 +73,9 @@ class VoteObjective:
         return self.false_alarm_cost * risks.false_alarm + self.miss_cost * risks.miss
 
 
-def best_k(risks_by_k: list[Risks], aim: VoteObjective | None = None) -> int | None:
+def best_k(risks_by_k: list[Risks], objective: VoteObjective | None = None) -> int | None:
     """The best k, given the risks for k = 1, 2, ...; None if no k keeps within the caps."""
-    costs = [(aim or VoteObjective()).cost(risks) for risks in risks_by_k]
+    costs = [(objective or VoteObjective()).cost(risks) for risks in risks_by_k]
     return int(np.argmin(costs)) + 1 if np.isfinite(min(costs)) else None
 
 
@@ -100,13 +105,13 @@ def readings_to_trip(k: int, n: int, bad_chance: float) -> float:
     early = 1 - bdtrc(k - 1, np.arange(k, n), bad_chance)
     tripped = _trip_chances_in_second_window(k, n, bad_chance)
     quiet = 1 - tripped
-    hazard = (tripped[-1] - tripped[-2]) / quiet[-2] if quiet[-2] > 1e-9 else 1.0
+    hazard = (tripped[-1] - tripped[-2]) / quiet[-2] if quiet[-2] > _MIN_QUIET_CHANCE else 1.0
     if hazard <= 0:
         return float("inf")
     return float(k + early.sum() + quiet[:-1].sum() + quiet[-1] / hazard)
 
 
-def _trip_chances_in_second_window(k: int, n: int, bad_chance: float) -> NDArray[np.float64]:
+def _trip_chances_in_second_window(k: int, n: int, bad_chance: float) -> Floats:
     """The chance of a trip within n + m readings, for m = 0 to n.
 
     As the window slides, one reading leaves and one enters. The state is how many bad readings of
@@ -115,9 +120,7 @@ def _trip_chances_in_second_window(k: int, n: int, bad_chance: float) -> NDArray
     """
     remaining, entered = np.indices((k, k))
     mass = np.zeros((k, k))
-    mass[:, 0] = [
-        comb(n, bad) * bad_chance**bad * (1 - bad_chance) ** (n - bad) for bad in range(k)
-    ]
+    mass[:, 0] = [comb(n, i) * bad_chance**i * (1 - bad_chance) ** (n - i) for i in range(k)]
     tripped = [float(trip_chance(k, n, bad_chance))]
     for places in range(n, 0, -1):
         leaving = mass * remaining / places

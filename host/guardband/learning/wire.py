@@ -1,101 +1,95 @@
-"""Between the learner's levels and the tolerance that a node is sent."""
+"""Converts between the learner's levels and a node's tolerance."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from guardband.domain.tolerance import HealthIndex, OperatingConditions, Side, Tolerance
 from guardband.learning.goal import Goal
-from guardband.learning.signal.signal import Conditions, Index, Signal
+from guardband.learning.signal.levels import LinearIndex, Signal
 from guardband.learning.vectorised import FilterConfig
 from guardband_protocol.fields import SMALL_INT_MAX
 
-Tolerance = dict[str, Any]
+_MIN_LEVEL = 0.01  # a node refuses a limit at nominal
+_SPAN_DECIMALS = 4  # five digits of the way to failure are more than a node resolves
 
-_MIN_LEVEL = 0.01
 
-
-def to_tolerance(signal: Signal, watch: FilterConfig, limit: float, goal: Goal) -> Tolerance:
+def to_tolerance(signal: Signal, config: FilterConfig, limit: float, goal: Goal) -> Tolerance:
     """An infinite limit leaves only the main one."""
-    # Five digits of the way to failure are more than a node resolves, and easy to read.
-    digits = 4 - math.floor(math.log10(min(abs(span) for span in signal.spans)))
-    is_given = signal.nominal == goal.nominal
-    tolerance: Tolerance = {"nominal": goal.nominal if is_given else round(signal.nominal, digits)}
-    watches_level = math.isfinite(limit) and not watch.by_age
-    for span in signal.spans:
-        name, main = ("high", goal.high_main) if span > 0 else ("low", goal.low_main)
+    decimals = _SPAN_DECIMALS - math.floor(math.log10(min(abs(span) for span in signal.spans)))
+    mains = {"high": goal.high_main, "low": goal.low_main}
 
-        def value(level: float, span: float = span, main: float | None = main) -> float:
-            rounded = round(signal.nominal + max(level, _MIN_LEVEL) * span, digits)
-            return float(main if main is not None and (rounded - main) * span > 0 else rounded)
+    def value(level: float, span: float) -> float:
+        rounded, main = (
+            round(signal.nominal + max(level, _MIN_LEVEL) * span, decimals),
+            mains[_side(span)],
+        )
+        return main if main is not None and (rounded - main) * span > 0 else rounded
 
-        side: Tolerance = {} if main is None else {"main": main}
-        if watches_level:
-            side["preventive"] = value(limit)
-        if watches_level and watch.drops:
-            points = zip(watch.drop_ages, watch.drops, strict=True)
-            by_age = {_seconds(age, goal): value(limit - drop) for age, drop in points}
-            side["curve"] = [list(point) for point in by_age.items()]
-        if side:
-            tolerance[name] = side
-    if watch.by_age and math.isfinite(limit):
-        tolerance["max_age_s"] = _seconds(limit, goal)
-    if watches_level:
-        tolerance |= {"smooth": watch.smooth, "vote": list(watch.vote)}
-    if watches_level and signal.index:
-        tolerance["index"] = _index_to_wire(signal.index, goal)
-    return tolerance | {"main_vote": list(goal.main_vote)} | goal.keep
-
-
-def watches_of(
-    tolerance: Tolerance, signal: Signal, goal: Goal
-) -> list[tuple[FilterConfig, float]]:
-    """Each way in which a tolerance calls for service, with its limit."""
-    found = []
-    for span in signal.spans:
-        side = tolerance.get("high" if span > 0 else "low") or {}
-        if side.get("preventive") is not None:
-            limit = (side["preventive"] - signal.nominal) / span
-            points = side.get("curve") or []
-            k, n = tolerance.get("vote") or (1, 1)
-            watch = FilterConfig(
-                tolerance.get("smooth") or 1,
-                (k, n),
-                tuple(age_s / goal.time_unit_s for age_s, _ in points),
-                tuple(max(limit - (value - signal.nominal) / span, 0) for _, value in points),
+    nominal = signal.nominal if signal.nominal == goal.nominal else round(signal.nominal, decimals)
+    tolerance = Tolerance(nominal=nominal, main_vote=goal.main_vote)
+    for side in map(_side, signal.spans):
+        tolerance = tolerance.with_limits(side, main=mains[side])
+    if math.isfinite(limit) and config.by_age:
+        tolerance = tolerance.replace(max_age_s=_age_s(limit, goal))
+    elif math.isfinite(limit):
+        index = _to_health_index(signal.index, goal) if signal.index else None
+        tolerance = tolerance.replace(smooth=config.smooth, vote=config.vote, index=index)
+        for span in signal.spans:
+            points = zip(config.drop_ages, config.drops, strict=True)
+            curve = {_age_s(age, goal): value(limit - drop, span) for age, drop in points}
+            tolerance = tolerance.with_limits(
+                _side(span), preventive=value(limit, span), curve=list(curve.items()) or None
             )
-            found.append((watch, limit))
-    if tolerance.get("max_age_s"):
-        found.append((FilterConfig(by_age=True), tolerance["max_age_s"] / goal.time_unit_s))
-    return found or [(FilterConfig(), math.inf)]
+    return tolerance.replace(**goal.keep)
 
 
-def index_of(tolerance: Tolerance, goal: Goal) -> Index | None:
-    """A tolerance's index. Raises ValueError if it needs a column that the goal does not name."""
-    given = tolerance.get("index")
-    if not given:
+def rules_of(tolerance: Tolerance, signal: Signal, goal: Goal) -> list[tuple[FilterConfig, float]]:
+    """Each way in which a tolerance calls for service, with its limit as a level or an age."""
+    rules = []
+    for span in signal.spans:
+        side = tolerance.side(_side(span))
+        if side.preventive is not None:
+            limit = (side.preventive - signal.nominal) / span
+            ages = tuple(age_s / goal.time_unit_s for age_s, _ in side.curve)
+            drops = tuple(max(limit - (at - signal.nominal) / span, 0) for _, at in side.curve)
+            rules.append((FilterConfig(tolerance.smooth, tolerance.vote, ages, drops), limit))
+    if tolerance.max_age_s:
+        rules.append((FilterConfig(by_age=True), tolerance.max_age_s / goal.time_unit_s))
+    return rules or [(FilterConfig(), math.inf)]
+
+
+def knows_inputs(tolerance: Tolerance, goal: Goal) -> bool:
+    """Whether the goal names every column that the tolerance's index reads, if it has one."""
+    if (index := tolerance.index) is None:
+        return True
+    same_regimes = index.conditions is None or index.conditions.inputs == tuple(goal.regimes)
+    return same_regimes and set(index.inputs) <= set(goal.columns)
+
+
+def index_of(tolerance: Tolerance, goal: Goal) -> LinearIndex | None:
+    """The tolerance's index on the goal's columns. See `knows_inputs`."""
+    if (index := tolerance.index) is None:
         return None
-    conditions = given.get("conditions")
-    if conditions and conditions["inputs"] != list(goal.regimes):
-        raise ValueError("the conditions rest on other columns")
-    return Index(
-        columns=[goal.columns.index(name) for name in given["inputs"]],
-        weights=given["weights"],
-        healthy=given["levels"],
-        conditions=Conditions.model_validate(conditions) if conditions else None,
+    columns = [goal.columns.index(name) for name in index.inputs]
+    return LinearIndex.model_validate(
+        index.model_dump() | {"columns": columns, "healthy": index.levels}
     )
 
 
-def _index_to_wire(index: Index, goal: Goal) -> Tolerance:
-    wire = {
-        "inputs": [goal.columns[column] for column in index.columns],
-        "weights": index.weights,
-        "levels": index.healthy,
-    }
-    if index.conditions:
-        return wire | {"conditions": {"inputs": list(goal.regimes)} | index.conditions.model_dump()}
-    return wire
+def _to_health_index(index: LinearIndex, goal: Goal) -> HealthIndex:
+    clusters = index.conditions
+    return HealthIndex(
+        inputs=tuple(goal.columns[column] for column in index.columns),
+        weights=tuple(index.weights),
+        levels=tuple(map(tuple, index.healthy)),
+        conditions=OperatingConditions(inputs=goal.regimes, **dict(clusters)) if clusters else None,
+    )
 
 
-def _seconds(age: float, goal: Goal) -> int:
+def _side(span: float) -> Side:
+    return "high" if span > 0 else "low"
+
+
+def _age_s(age: float, goal: Goal) -> int:
     return int(np.clip(round(age * goal.time_unit_s), 1, SMALL_INT_MAX - 1))

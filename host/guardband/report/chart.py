@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from guardband.report.words import figure
+from guardband.domain.words import number
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 72, 16, 14, 48
-_TICKS = 8
+_LEFT, _RIGHT, _TOP, _BOTTOM = 72, 16, 14, 48  # margins in pixels, for the labels
+_MAX_TICKS = 8
 
 
 @dataclass(frozen=True)
-class Axis:
+class SvgAxis:
     title: str
     low: float
     high: float
 
     @classmethod
-    def around(cls, title: str, values: ArrayLike, margin: float = 0.04) -> "Axis":
+    def around(cls, title: str, values: ArrayLike, margin: float) -> "SvgAxis":
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         room = margin * (high - low) if high > low else abs(high) / 10 or 1.0
         return cls(title, low - room, high + room)
@@ -29,17 +29,17 @@ class Axis:
         return np.clip((np.asarray(values, dtype=float) - self.low) / (self.high - self.low), -9, 9)
 
     def ticks(self) -> list[tuple[float, str]]:
-        rough = (self.high - self.low) / _TICKS
+        rough = (self.high - self.low) / _MAX_TICKS
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * round_ for round_ in (1, 2, 5, 10) if power * round_ >= rough)
         counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        return [(n * step, figure(n * step, len(str(abs(n))) + 1)) for n in counts]
+        return [(n * step, number(n * step, len(str(abs(n))) + 1)) for n in counts]
 
 
 @dataclass(frozen=True)
-class Chart:
-    across: Axis
-    up: Axis
+class SvgChart:
+    across: SvgAxis
+    up: SvgAxis
     width: int = 900
     height: int = 380
 

@@ -4,34 +4,33 @@ from statistics import median
 from typing import Any
 
 from guardband.config.policy_file import policy_document
+from guardband.domain.words import counted, number, percent
 from guardband.history.dataset import HistoryDataset
 from guardband.learning import Backtest
 from guardband.learning.backtesting import STRATEGIES
-from guardband.learning.explain import count
-from guardband.report import words
-from guardband.report.words import figure, percent
-
-_ALIKE = 0.01  # a smaller difference in cost is not worth a claim
+from guardband.learning.explain import MIN_CLAIMED_SAVING
+from guardband.report import policy_text
 
 
-class Summary:
-    def __init__(self, result: Backtest, fleet: HistoryDataset) -> None:
-        self.result, self.fleet = result, fleet
+class BacktestSummary:
+    def __init__(self, result: Backtest, dataset: HistoryDataset) -> None:
+        self.result, self.dataset = result, dataset
         self.own = result.strategies["guardband"]
-        self.unit = words.time_unit(fleet.time_name)
+        time_name = dataset.time_name
+        self.unit = policy_text.time_unit(time_name)
         usual_life = median(outcome.end_age for outcome in result.units)
-        self.span, self.span_name = words.cost_span(result.policy, usual_life, fleet.time_name)
+        self.span, self.span_name = policy_text.cost_span(result.policy, usual_life, time_name)
         self.failures = sum(outcome.ended_in_failure for outcome in result.units)
 
     def document(self) -> dict[str, Any]:
         """Calls and ends are given as the file's own times, as `replay` gives them."""
         document = self.result.to_dict()
         document["policy"] = policy_document(self.result.policy)
-        places = {unit.name: at for at, unit in enumerate(self.fleet.history.units)}
+        places = {unit.name: at for at, unit in enumerate(self.dataset.history.units)}
         for outcome in document["units"]:
             at = places[outcome["unit"]]
-            outcome["service_at"] = self.fleet.time(at, outcome["service_at"])
-            outcome["ended_at"] = self.fleet.time(at, outcome.pop("end_age"))
+            outcome["service_at"] = self.dataset.time(at, outcome["service_at"])
+            outcome["ended_at"] = self.dataset.time(at, outcome.pop("end_age"))
         return document
 
     def headline(self) -> str:
@@ -45,11 +44,11 @@ class Summary:
         best = min(rivals, key=lambda name: self.result.strategies[name].ratio)
         change = self.own.ratio / self.result.strategies[best].ratio - 1
         compared = "about the same as"
-        if abs(change) >= _ALIKE:
+        if abs(change) >= MIN_CLAIMED_SAVING:
             compared = f"{percent(abs(change))} {'less' if change < 0 else 'more'} than"
         return (
             f"Guardband would have prevented {self.failures - self.own.failures} of "
-            f"{count(self.failures, 'failure')}, and cost {compared} {rivals[best]}, "
+            f"{counted(self.failures, 'failure')}, and cost {compared} {rivals[best]}, "
             "the cheapest of the usual strategies."
         )
 
@@ -61,9 +60,9 @@ class Summary:
         return [
             [
                 STRATEGIES[name],
-                figure(each.cost_rate.value * self.span),
-                words.between(each.cost_rate, self.span),
-                f"{each.ratio:.3f}" if each.ratio < 100 else figure(each.ratio),
+                number(each.cost_rate.value * self.span),
+                policy_text.between(each.cost_rate, self.span),
+                f"{each.ratio:.3f}" if each.ratio < 100 else number(each.ratio),
                 str(each.failures),
                 f"{100 * each.life_used:.1f} %",
                 f"{100 * each.availability:.2f} %",
@@ -80,23 +79,23 @@ class Summary:
         ]
         if predicted := result.predicted_cost_rate:
             lines.append(
-                f"Guardband predicted a cost of {figure(predicted.value * self.span)} "
-                f"({words.between(predicted, self.span)}); the replay cost "
-                f"{figure(self.own.cost_rate.value * self.span)}."
+                f"Guardband predicted a cost of {number(predicted.value * self.span)} "
+                f"({policy_text.between(predicted, self.span)}); the replay cost "
+                f"{number(self.own.cost_rate.value * self.span)}."
             )
         if unfinished := len(result.units) - self.failures:
             lines.append(
-                f"{count(unfinished, 'record')} ended before a failure. The replay charges a "
+                f"{counted(unfinished, 'record')} ended before a failure. The replay charges a "
                 "service there, which raises every strategy's cost."
             )
         remedy = " That is assumed: give --service-time and --repair-time." * downtime.assumed
         lines.append(
-            f"Availability counts a stop of {figure(downtime.service)} {self.unit} for a service "
-            f"and {figure(downtime.failure)} for a failure.{remedy}"
+            f"Availability counts a stop of {number(downtime.service)} {self.unit} for a service "
+            f"and {number(downtime.failure)} for a failure.{remedy}"
         )
         return lines
 
     def advice(self) -> list[str]:
-        """The policy that all the units give."""
+        """The policy learned from all the units."""
         policy = self.result.policy
-        return [words.rule(policy, self.fleet.time_name), *policy.explanation]
+        return [policy_text.rule(policy, self.dataset.time_name), *policy.explanation]

@@ -6,16 +6,19 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from guardband.cli.main import main
+from guardband.domain.words import number
 from guardband.learning import Life
-from guardband.report.words import figure
-from tests.support.fleets import Process
-from tests.support.odd_fleets import SHAPES
-from tests.support.regime_fleets import Switching
+from tests.support.regime_fleets import SwitchingFleet
+from tests.support.simulated_fleets import WearProcess
+from tests.support.wear_shapes import SHAPES
+
+pytestmark = pytest.mark.xdist_group("learning commands")
 
 COLUMNS = ("--unit", "pump", "--time", "hours", "--value", "bar")
 COSTS = ("--preventive-cost", 1, "--failure-cost", 10)
 FALLING = ("--main-limit", 2, "--falling")
-LIVES = Process(nominal=6, span=-4, steps=40).lives(6, 1)
+LIVES = WearProcess(nominal=6, span=-4, steps=40).lives(6, 1)
 START = datetime(2030, 1, 1)
 
 
@@ -33,24 +36,28 @@ def as_date(age):
     return (START + timedelta(hours=age)).isoformat()
 
 
-@pytest.fixture
-def history(tmp_path):
-    return write(tmp_path / "pumps.csv", LIVES)
+@pytest.fixture(scope="module")
+def history(tmp_path_factory):
+    return write(tmp_path_factory.mktemp("history") / "pumps.csv", LIVES)
 
 
-@pytest.fixture
-def policy(cli, history, tmp_path):
-    path = tmp_path / "policy.json"
-    assert cli("optimise", history, *COLUMNS, *FALLING, *COSTS, "--out", path).code == 0
+@pytest.fixture(scope="module")
+def policy(history):
+    path = history.with_name("policy.json")
+    with pytest.raises(SystemExit) as stop:
+        main(
+            [str(each) for each in ("optimise", history, *COLUMNS, *FALLING, *COSTS, "--out", path)]
+        )
+    assert not stop.value.code
     return path
 
 
-def test_optimise_says_the_rule_that_it_saves(cli, history, policy):
+def test_optimise_prints_the_rule_that_it_saves(cli, history, policy):
     tolerance = json.loads(policy.read_text())["tolerance"]
     assert tolerance["low"]["main"] == 2 < tolerance["low"]["preventive"] < 3.5
-    said = cli("optimize", history, *COLUMNS, *FALLING, *COSTS).out
-    assert f"falls to {figure(tolerance['low']['preventive'], 4)}" in said.splitlines()[0]
-    assert "Cost for each 100 hours" in said
+    output = cli("optimize", history, *COLUMNS, *FALLING, *COSTS).out
+    assert f"falls to {number(tolerance['low']['preventive'], 4)}" in output.splitlines()[0]
+    assert "Cost for each 100 hours" in output
 
 
 def test_replay_gives_the_first_call_in_the_files_own_time(cli, policy, tmp_path):
@@ -76,7 +83,7 @@ def test_dates_give_the_policy_that_hours_give(cli, history, tmp_path):
 
 
 def test_a_change_in_wear_is_noticed_in_any_order_of_rows(cli, tmp_path):
-    lives = Process(steps=60).lives(20, 1) + Process(steps=15).lives(3, 8)
+    lives = WearProcess(steps=60).lives(20, 1) + WearProcess(steps=15).lives(3, 8)
     lives = [Life(str(at), life.ages + 100 * at, life.values) for at, life in enumerate(lives)]
     options = (*COLUMNS, "--main-limit", 1, *COSTS, "--json")
     oldest_first, newest_first = (
@@ -87,20 +94,20 @@ def test_a_change_in_wear_is_noticed_in_any_order_of_rows(cli, tmp_path):
     assert newest_first == oldest_first
 
 
-@pytest.mark.parametrize(("tick", "start"), [(1e-4, 0), (1e8, 0), (1, 50_000)])
-def test_a_fixed_age_replays_alike_in_any_unit_of_time(cli, tmp_path, tick, start):
-    def calls(time):
-        path = write(tmp_path / "h.csv", SHAPES["only age tells"].lives(8, 1), time)
-        cli("optimise", path, *COLUMNS, "--ends-in-failure", *COSTS, "--out", tmp_path / "p.json")
-        units = cli("replay", path, *COLUMNS, "--policy", tmp_path / "p.json", "--json").json
-        return units["units"][0]["service_at"]
+def test_a_fixed_age_replays_alike_in_any_unit_of_time(cli, tmp_path):
+    def first_call(tick, start):
+        lives, saved = SHAPES["only age tells"].lives(8, 1), tmp_path / "p.json"
+        path = write(tmp_path / "h.csv", lives, lambda age: f"{start + tick * age:.12g}")
+        cli("optimise", path, *COLUMNS, "--ends-in-failure", *COSTS, "--out", saved)
+        units = cli("replay", path, *COLUMNS, "--policy", saved, "--json").json["units"]
+        return (units[0]["service_at"] - start) / tick
 
-    scaled = calls(lambda age: f"{start + tick * age:.12g}")
-    assert (scaled - start) / tick == pytest.approx(calls(lambda age: f"{age:g}"), abs=1.01)
+    scaled = [first_call(1e-4, 0), first_call(1e8, 0), first_call(1, 50_000)]
+    assert scaled == pytest.approx([first_call(1, 0)] * 3, abs=1.01)
 
 
 def test_replay_finds_columns_and_conditions_by_name(cli, tmp_path):
-    _, lives = Switching(channels=2, conditions=3).fleets(10, 1)
+    _, lives = SwitchingFleet(channels=2, conditions=3).fleets(10, 1)
     rows = [
         (life.unit, age, a, b, ("low", "mid", "high")[round(load / 20)])
         for life in lives
@@ -113,16 +120,8 @@ def test_replay_finds_columns_and_conditions_by_name(cli, tmp_path):
         return tmp_path / name, "--unit", "unit", "--time", "age", "--regime", "load"
 
     saved = tmp_path / "p.json"
-    cli(
-        "optimise",
-        *save("all.csv", rows),
-        "--value",
-        "a,b",
-        "--ends-in-failure",
-        *COSTS,
-        "--out",
-        saved,
-    )
+    options = ("--value", "a,b", "--ends-in-failure", *COSTS, "--out", saved)
+    cli("optimise", *save("all.csv", rows), *options)
     fewer = save("fewer.csv", [row for row in rows if row[4] != "high"])
     units = cli("replay", *fewer, "--value", "b,a", "--policy", saved, "--json").json["units"]
     shares = [
@@ -134,7 +133,7 @@ def test_replay_finds_columns_and_conditions_by_name(cli, tmp_path):
     assert "needs 'b'" in cli("replay", *fewer, "--value", "a", "--policy", saved).err
 
 
-def test_replay_tells_the_remaining_life(cli, policy, tmp_path):
+def test_replay_gives_the_remaining_life(cli, policy, tmp_path):
     half = write(tmp_path / "half.csv", [LIVES[0].rows(slice(20))])
     soon, late = (
         cli("replay", half, *COLUMNS, "--policy", policy, "--fails-before", age, "--json").json

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.chains import TEXTBOOK
+from tests.support.markov_chains import TEXTBOOK
 
 MODEL = {"transitions": TEXTBOOK, "preventive_cost": 0.4, "failure_cost": 1}
 
@@ -23,6 +23,7 @@ def test_capped_model(solve, encoding):
     assert answer["limit_state"] == 3
     assert answer["cost_rate"] == pytest.approx(0.20190, abs=5e-6)
     assert answer["failure_rate"] == pytest.approx(0.054198, abs=5e-7)
+    assert answer["lp_cost_rate"] == pytest.approx(0.195124, abs=5e-7)
 
 
 def test_semi_markov_model(solve):

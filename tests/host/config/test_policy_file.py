@@ -5,7 +5,7 @@ import pytest
 from guardband.config.policy_file import format_policy, parse_policy, policy_document
 from guardband.errors import UserError
 from guardband.learning import Life, learn, replay
-from tests.support.fleets import Process
+from tests.support.simulated_fleets import WearProcess
 
 # The least that a file of version 1 holds. Every later release must read it.
 VERSION_1 = """{"format": "guardband-policy", "version": 1,
@@ -16,7 +16,7 @@ VERSION_1 = """{"format": "guardband-policy", "version": 1,
 
 @pytest.fixture(scope="module")
 def policy():
-    return learn(Process().lives(6, 1), Process().goal())
+    return learn(WearProcess().lives(6, 1), WearProcess().goal())
 
 
 def test_a_policy_comes_back_whole(policy):

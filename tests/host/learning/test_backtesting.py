@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.learning_public import CASES
+from benchmarks.learning_public import FLEETS
 from guardband.errors import UserError
 from guardband.learning import Goal, Life, backtest, backtesting
-from tests.support.fleets import Process
 from tests.support.needs import public_data
-from tests.support.regime_fleets import Switching
+from tests.support.regime_fleets import SwitchingFleet
+from tests.support.simulated_fleets import WearProcess
 
 
 def straight(unit, life, ending="failed"):
@@ -21,8 +21,12 @@ LIVES = [straight("a", 10), straight("b", 20), straight("c", 40), straight("d", 
 GOAL = Goal(1, 10, nominal=0, high_main=1)
 
 
-def test_the_usual_strategies_as_worked_out_by_hand():
-    results = backtest(LIVES, GOAL, service_time=1, repair_time=5).strategies
+@pytest.fixture(scope="module")
+def results():
+    return backtest(LIVES, GOAL, service_time=1, repair_time=5).strategies
+
+
+def test_the_usual_strategies_as_worked_out_by_hand(results):
     assert results["run_to_failure"].cost_rate.value == pytest.approx(31 / 100)
     assert results["run_to_failure"].availability == pytest.approx(100 / 116)
     assert results["perfect_foresight"].cost_rate.value == pytest.approx(4 / 97)
@@ -39,8 +43,8 @@ def test_a_call_that_leaves_the_crew_too_little_time_is_a_failure():
     assert results["perfect_foresight"].cost_rate.value == pytest.approx(4 / 97)
 
 
-def test_no_failure_seen_is_not_taken_for_no_risk():
-    rule = backtest(LIVES, GOAL).strategies["rule_70"]
+def test_no_failure_seen_is_not_taken_for_no_risk(results):
+    rule = results["rule_70"]
     assert rule.failures == 0
     assert rule.cost_rate.high > 3 * rule.cost_rate.value
 
@@ -60,8 +64,8 @@ def test_no_unit_is_replayed_under_a_policy_that_saw_it(monkeypatch):
 
     monkeypatch.setattr(backtesting, "learn", learning)
     monkeypatch.setattr(backtesting, "replay", replaying)
-    lives = [replace(life, unit=str(at // 2)) for at, life in enumerate(Process().lives(8, 1))]
-    backtest(lives, Process().goal(), folds=2)
+    lives = [replace(life, unit=str(at // 2)) for at, life in enumerate(WearProcess().lives(8, 1))]
+    backtest(lives, WearProcess().goal(), folds=2)
     assert replayed == [False] * 8
 
 
@@ -70,11 +74,11 @@ def test_one_unit_cannot_be_backtested():
         backtest(LIVES[:1], GOAL)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", FLEETS)
 def test_public_fleets(name):
-    case = CASES[name]
+    case = FLEETS[name]
     public_data(f"fleet/{case.file}")
-    result = backtest(*case.study())
+    result = backtest(*case.lives_and_goal())
     own = result.strategies["guardband"]
     assert own.failures == 0
     assert own.ratio <= case.target
@@ -83,7 +87,7 @@ def test_public_fleets(name):
 
 
 def test_the_order_and_the_names_of_units_do_not_matter():
-    lives = Switching(channels=3).fleets(8, 1)[0]
+    lives = SwitchingFleet(channels=3).fleets(8, 1)[0]
     renamed = [replace(life, unit=f"pump {at}") for at, life in enumerate(lives[3:] + lives[2::-1])]
     first, second = (backtest(each, Goal(1, 10), folds=2) for each in (lives, renamed))
     assert first.policy == second.policy
@@ -94,6 +98,6 @@ def test_the_order_and_the_names_of_units_do_not_matter():
 def test_the_customary_rule_is_not_tripped_by_a_change_of_condition():
     steady, switching = (
         backtest(lives, Goal(1, 10), folds=2).strategies["rule_70"].life_used
-        for lives in Switching().fleets(8, 1)
+        for lives in SwitchingFleet().fleets(8, 1)
     )
     assert switching == pytest.approx(steady, abs=0.05)

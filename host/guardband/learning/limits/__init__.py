@@ -1,1 +1,1 @@
-"""From wear and failures to the cheapest safe smoothing, vote and limit."""
+"""From wear and failures to the cheapest safe smoothing, vote, limit and strategy."""

@@ -1,34 +1,39 @@
 """Finds the smoothing, the vote and the limit that are cheapest together."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainccinv
 
 from guardband.learning.goal import Goal
 from guardband.learning.limits.risk_curve import RiskCurve
-from guardband.learning.limits.sources import Source
+from guardband.learning.limits.risk_models import ObservedRisk, RiskModel
+from guardband.learning.numerics import EPSILON
 from guardband.learning.policy import Prediction
+from guardband.learning.signal.levels import Signal
+from guardband.learning.traces import Trace, usual_period
 from guardband.learning.vectorised import FilterConfig
 from guardband.learning.wear.model import Wear
 from guardband_protocol.tolerances import MAX_SMOOTH_READINGS
 
-_SMOOTHINGS = (2, 4, 8, 16, 32, 64)
-_VOTES = ((2, 2), (2, 3), (3, 3), (3, 5), (5, 5))
-_HOPELESS = 1.04  # a filter that costs this much more ends the scan
-_WORTH_A_VOTE = 0.004
-_CURVE_POINTS = 8
+# Cost changes slowly with a filter's length, so lengths double, and then half a step is tried.
+_SMOOTHINGS, _HALF_STEPS = (2, 4, 8, 16, 32, 64), (0.72, 1.4)
+_QUICK_SMOOTHINGS = (1, 3, 8, 16)  # enough to rank signals, which multiplies the work
+_MAX_FILTER_LOSS = 1.04  # past the best length cost only rises; this margin allows for noise
+# A longer vote only delays more, so it is not tried where 3 of 3 already costs 1 % too much.
+_SHORT_VOTES, _LONG_VOTES, _MAX_VOTE_LOSS = ((2, 2), (2, 3), (3, 3)), ((3, 5), (5, 5)), 1.01
+_MIN_VOTE_SAVING = 0.004  # a vote is one more setting to understand, so it must pay a little
+_CURVE_AGES = np.linspace(0.25, 2, 8)  # in mean lives: covers nearly all, in a short tolerance
+_MAX_CURVE_CHANCE, _MAX_CURVE_DROP = 0.5, 0.5  # keep a curve sensible where failures are cheap
 
 
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """A watch with its limit. An infinite limit is running to failure."""
+class PricedRule(NamedTuple):
+    """A filter with its limit. An infinite limit is running to failure."""
 
-    watch: FilterConfig
+    config: FilterConfig
     limit: float
-    outlook: RiskCurve
+    risk_curve: RiskCurve
     prediction: Prediction
 
     @property
@@ -36,64 +41,72 @@ class Choice:
         return self.prediction.cost_rate.value
 
 
-def solved(source: Source, watch: FilterConfig) -> Choice:
-    outlook = source.outlook(watch)
-    limit = outlook.best_limit(source.goal)
-    return Choice(watch, limit, outlook, outlook.predict(limit, source.goal))
+def best_rule(model: RiskModel, config: FilterConfig) -> PricedRule:
+    risk_curve = model.risk_curve(config)
+    limit = risk_curve.best_limit()
+    return PricedRule(config, limit, risk_curve, risk_curve.predict(limit))
 
 
-def best_watch(source: Source) -> FilterConfig:
+def quick_cost_rate(signal: Signal, traces: list[Trace], goal: Goal) -> float:
+    """The lowest cost rate under a few filters, by real failures. It serves to compare signals."""
+    model = ObservedRisk(traces, goal, usual_period(traces), signal.fails_at_one)
+    configs = [FilterConfig(length * model.lives.block) for length in _QUICK_SMOOTHINGS]
+    return min(model.risk_curve(config).min_cost_rate for config in configs)
+
+
+def best_filter(model: RiskModel) -> FilterConfig:
     """Scan the filter's length coarsely and then finely, then try votes in place of some of it.
 
-    The simpler watch stays unless another gains more than chance would give it.
+    The simpler filter stays unless another saves more than luck would explain.
     """
+    block = model.lives.block
 
-    @cache
-    def cost(watch: FilterConfig) -> float:
-        return source.outlook(watch).least_cost(source.goal)
+    def of_length(steps: float) -> FilterConfig:
+        """Each step may stand for a block of samples."""
+        samples = round((block * (2 * steps - 1) + 1) / 2)
+        return FilterConfig(int(np.clip(samples, 1, MAX_SMOOTH_READINGS)))
 
-    def cheaper(held: FilterConfig, tried: Iterable[FilterConfig], margin: float) -> FilterConfig:
-        for watch in tried:
-            held = watch if cost(watch) < cost(held) * (1 - margin) else held
-        return held
+    def cost(config: FilterConfig) -> float:
+        return model.risk_curve(config).min_cost_rate
 
-    def filters(lengths: Iterable[float]) -> list[FilterConfig]:
-        """Lengths are in steps of the fleet, each of which may stand for many samples."""
-        samples = (round((block * (2 * length - 1) + 1) / 2) for length in lengths)
-        return [FilterConfig(int(np.clip(length, 1, MAX_SMOOTH_READINGS))) for length in samples]
+    def cheaper(config: FilterConfig, min_saving: float = 0) -> FilterConfig:
+        return (
+            config if cost(config) < cost(best) * (1 - max(model.min_saving, min_saving)) else best
+        )
 
-    block, margin = source.fleet.block, source.chance_gain
-    [best] = filters([1])
-    for watch in filters(_SMOOTHINGS):
-        best = cheaper(best, [watch], margin)
-        if cost(watch) > _HOPELESS * cost(best):
+    best = of_length(1)
+    for config in map(of_length, _SMOOTHINGS):
+        best = cheaper(config)
+        if cost(config) > _MAX_FILTER_LOSS * cost(best):
             break
     steps = (best.smooth - 0.5) / block + 0.5
-    best = cheaper(best, filters([0.72 * steps, 1.4 * steps]), margin)
+    for factor in _HALF_STEPS:
+        best = cheaper(of_length(factor * steps))
     if block > 1:
-        return best  # a vote of a few samples does nothing that so long a filter does not
+        return best  # beside so long a filter, a vote of a few samples adds nothing
     for length in sorted({1, (best.smooth + 1) // 2}):
-        for vote in _VOTES:
-            best = cheaper(best, [FilterConfig(length, vote)], max(margin, _WORTH_A_VOTE))
-            if vote == (3, 3) and cost(FilterConfig(length, vote)) > 1.01 * cost(best):
+        for votes in (_SHORT_VOTES, _LONG_VOTES):
+            for vote in votes:
+                best = cheaper(FilterConfig(length, vote), _MIN_VOTE_SAVING)
+            if cost(FilterConfig(length, votes[-1])) > _MAX_VOTE_LOSS * cost(best):
                 break
     return best
 
 
-def moving_with_age(watch: FilterConfig, wear: Wear, goal: Goal, mean_life: float) -> FilterConfig:
-    """The watch with a limit that tightens as the item ages.
+def with_age_curve(config: FilterConfig, wear: Wear, goal: Goal, mean_life: float) -> FilterConfig:
+    """The filter with a limit that tightens as the item ages.
 
-    Service once the chance of failing before the next chance to act exceeds C / (A n), where C is
-    the cost of a service, A the extra cost of a failure and n the age in such chances. The margin
-    at an age is then that upper quantile of the wear in one delay. The chain sets the height.
+    Service once the chance of failing within one delay exceeds C / (A n), where C is the cost of a
+    service, A the extra cost of a failure and n the age in delays. The margin at an age is then
+    that upper quantile of the wear in one delay. The chain sets the curve's height.
     """
-    delay = goal.lead_time + wear.period * (watch.smooth + watch.vote[0] - 1)
-    ages = np.linspace(0.25, 2, _CURVE_POINTS) * mean_life
-    extra_cost = max(goal.failure_cost - goal.preventive_cost, 1e-9)
-    chances = np.minimum(goal.preventive_cost * delay / (extra_cost * ages), 0.5)
+    delay = goal.lead_time + wear.period * config.delay_readings
+    ages = _CURVE_AGES * mean_life
+    extra_cost = max(goal.failure_cost - goal.preventive_cost, EPSILON)
+    chances = np.minimum(goal.preventive_cost * delay / (extra_cost * ages), _MAX_CURVE_CHANCE)
     paces = wear.pace.at(np.full(len(ages), wear.failing.level), ages)
     mean = wear.rate * paces * delay
     scale = wear.variance * wear.pace.roughness(paces) ** 2 * delay / mean
     margins = scale * gammainccinv(mean / scale, chances)
-    drops = np.clip(margins - margins[0], 0, 0.5)
-    return replace(watch, drop_ages=tuple(ages.tolist()), drops=tuple(drops.tolist()))
+    drops = np.clip(margins - margins[0], 0, _MAX_CURVE_DROP)
+    return replace(config, drop_ages=tuple(ages.tolist()), drops=tuple(drops.tolist()))

@@ -1,1 +1,1 @@
-"""What a limit watches: the reading, the reading less its healthy level, or a health index."""
+"""What a limit is compared with: a reading, a reading less its healthy value, or a health index."""

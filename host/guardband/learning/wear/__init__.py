@@ -1,1 +1,1 @@
-"""How a class wears, apart from noise: the model, its fit, and lives drawn from it."""
+"""How a class wears, apart from noise: the model, its fit, and lives simulated from it."""

@@ -11,20 +11,27 @@ Speeds differ between lives, normally about the rate, and are integrated out.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dtbtrs
 
 from guardband.domain.reading import Floats
+from guardband.learning.numerics import TINY
 from guardband.learning.traces import Trace
 from guardband.learning.wear.model import Pace
 
-# The relative spreads of speed that are tried. Half of the prior says that lives are alike.
-SPREADS = np.array([0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.22, 0.26, 0.3, 0.35, 0.4])
-SPREADS = np.append(SPREADS, [0.5, 0.6, 0.8, 1.0])
-_DENSITY = np.gradient(SPREADS)[1:] * np.exp(-SPREADS[1:] / 0.25)
-_SPREAD_PRIOR = np.append(0.5, 0.5 * _DENSITY / _DENSITY.sum())
-_MIN_VARIANCE = 1e-12
+# The relative spreads of speed that are tried. Half of the prior says that lives are alike, and
+# half that they differ, exponentially with a mean of a quarter. It matters only with few lives.
+_SPREADS = np.array([0, 2, 4, 6, 8, 10, 12.5, 15, 18, 22, 26, 30, 35, 40, 50, 60, 80, 100]) / 100
+_PRIOR_ALIKE, _PRIOR_MEAN_SPREAD = 0.5, 0.25
+_DENSITY = np.gradient(_SPREADS)[1:] * np.exp(-_SPREADS[1:] / _PRIOR_MEAN_SPREAD)
+_SPREAD_PRIOR = np.append(_PRIOR_ALIKE, (1 - _PRIOR_ALIKE) * _DENSITY / _DENSITY.sum())
+_MIN_VARIANCE = 1e-12  # keeps the likelihood finite for readings without any noise
+_LOG_RATIO_BOUNDS = -12, 8  # of wear's variance to noise's: from nearly all noise to nearly none
+_LOG_RATIO_TOLERANCE = (
+    0.1  # the likelihood is flat near its top, so a closer search only costs time
+)
 
 
 class Increments:
@@ -43,14 +50,14 @@ class Increments:
         self.shared_noise = self.noise_after.copy()
         self.shared_noise[self.lasts] = 0
 
-    def by_life(self, values: Floats) -> Floats:
+    def sum_per_life(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.firsts)
 
-    def spread_out(self, by_life: np.ndarray) -> np.ndarray:
-        return np.repeat(by_life, self.counts)
+    def per_increment(self, per_life: np.ndarray) -> np.ndarray:
+        return np.repeat(per_life, self.counts)
 
 
-class Filtered:
+class KalmanPass:
     """The Kalman filter's pass over the increments, for given variances."""
 
     def __init__(self, data: Increments, paces: Floats, wear_part: Floats, noise: float) -> None:
@@ -62,20 +69,20 @@ class Filtered:
         columns = np.zeros((len(variances), 2), order="F")
         columns[:-1, 0], columns[:-1, 1] = data.rises, paces * data.steps
         band = np.array([variances, np.append(gains, 0)], order="F")
-        surprises = dtbtrs(band, columns, uplo="L", diag="U")[0][:-1]
+        innovations = dtbtrs(band, columns, uplo="L", diag="U")[0][:-1]
         self.variances = variances[:-1]
-        self._rises, self._clock = surprises[:, 0], surprises[:, 1]
+        self._rises, self._clock = innovations[:, 0], innovations[:, 1]
         weighted_clock = self._clock / self.variances
-        # For each life: its own best speed, the inverse variance of that, and what is left over.
-        self.information = data.by_life(weighted_clock * self._clock)
-        self.speeds = data.by_life(weighted_clock * self._rises) / self.information
-        squares = data.by_life(self._rises**2 / self.variances)
-        self.misses = np.maximum(squares - self.speeds**2 * self.information, 0)
+        # For each life: its own best speed, the inverse variance of that, and its residuals.
+        self.information = data.sum_per_life(weighted_clock * self._clock)
+        self.speeds = data.sum_per_life(weighted_clock * self._rises) / self.information
+        squares = data.sum_per_life(self._rises**2 / self.variances)
+        self.residual_squares = np.maximum(squares - self.speeds**2 * self.information, 0)
 
     def levels(self, speeds: Floats) -> Floats:
         """The hidden level after each increment, from the readings up to then."""
-        surprises = self._rises - self.data.spread_out(speeds) * self._clock
-        return self.data.levels - self.noise * self.data.noise_after * surprises / self.variances
+        innovations = self._rises - self.data.per_increment(speeds) * self._clock
+        return self.data.levels - self.noise * self.data.noise_after * innovations / self.variances
 
     def level_variances(self) -> Floats:
         noise = self.noise * self.data.noise_after
@@ -87,7 +94,7 @@ class IncrementFit:
     """The best variances for one pace. `scores` is each life's log-likelihood."""
 
     pace: Pace
-    filtered: Filtered
+    filtered: KalmanPass
     rate: float
     rate_error: float
     spread: float
@@ -97,19 +104,32 @@ class IncrementFit:
     scores: Floats
 
     @property
+    def data(self) -> Increments:
+        return self.filtered.data
+
+    def log_likelihood(self) -> float:
+        return float(self.scores.sum())
+
+    @property
     def speed_variances(self) -> Floats:
-        """How far each life's own best speed may be from its true one."""
+        """The variance of each life's own estimate of its speed."""
         return self.scale / self.filtered.information
 
     @property
     def speeds(self) -> Floats:
-        """Each life's speed, drawn toward the rate as far as its evidence is thin."""
+        """Each life's speed, shrunk toward the fleet's rate where its own evidence is weak."""
         between = (self.spread * self.rate) ** 2
-        trust = between / (between + self.speed_variances)
-        return self.rate + trust * (self.filtered.speeds - self.rate)
+        weight = between / (between + self.speed_variances)
+        return self.rate + weight * (self.filtered.speeds - self.rate)
 
+    @cached_property
     def levels(self) -> Floats:
         return self.filtered.levels(self.speeds)
+
+    @property
+    def mean_rise(self) -> float:
+        """How far the hidden level climbs in a life."""
+        return float(np.mean(self.levels[self.data.lasts] - self.levels[self.data.firsts]))
 
 
 def fit_increments(
@@ -118,7 +138,7 @@ def fit_increments(
     """Maximise the likelihood. A pace that follows the level takes it from an `earlier` fit."""
     levels = np.zeros(len(data.rises))
     if earlier is not None:
-        # Only what was known before an increment may predict it, or noise would pass for pace.
+        # Only what was known before an increment may predict it, or noise would count as pace.
         levels = np.roll(earlier.filtered.levels(np.full(len(data.counts), earlier.rate)), 1)
         levels[data.firsts] = np.median((data.levels - data.rises)[data.firsts])
         levels += earlier.rate * earlier.filtered.paces * data.steps / 2
@@ -129,14 +149,14 @@ def fit_increments(
     def fit_at(log_ratio: float) -> IncrementFit:
         return _profile(data, pace, paces, clock, np.exp(log_ratio) / usual_clock)
 
-    # Only a fit needs it, and the daemon, which leaves fits to a worker, is 20 MB the smaller.
+    # Imported late: it takes 20 MB, and the daemon leaves fits to a worker process.
     from scipy.optimize import minimize_scalar
 
     best = minimize_scalar(
-        lambda log_ratio: -fit_at(log_ratio).scores.sum(),
-        bounds=(-12, 8),
+        lambda log_ratio: -fit_at(log_ratio).log_likelihood(),
+        bounds=_LOG_RATIO_BOUNDS,
         method="bounded",
-        options={"xatol": 0.1},
+        options={"xatol": _LOG_RATIO_TOLERANCE},
     )
     return fit_at(best.x)
 
@@ -145,32 +165,34 @@ def _profile(
     data: Increments, pace: Pace, paces: Floats, clock: Floats, ratio: float
 ) -> IncrementFit:
     """The fit for one ratio of wear's variance to that of noise. Rows are the spreads tried."""
-    filtered = Filtered(data, paces, ratio * clock, 1.0)
+    filtered = KalmanPass(data, paces, ratio * clock, 1.0)
     own, information = filtered.speeds, filtered.information
     pooled = own @ information / information.sum()
     freedom = max(int(data.counts.sum()) - len(own), 1)
-    scale = max(filtered.misses.sum() / freedom, _MIN_VARIANCE / (1 + ratio * clock.mean()))
+    scale = max(
+        filtered.residual_squares.sum() / freedom, _MIN_VARIANCE / (1 + ratio * clock.mean())
+    )
 
-    variances = scale / information + (SPREADS[:, None] * pooled) ** 2
+    variances = scale / information + (_SPREADS[:, None] * pooled) ** 2
     precision = (1 / variances).sum(axis=1)
     rates = (own / variances).sum(axis=1) / precision
     scores = -0.5 * (np.log(variances) + (own - rates[:, None]) ** 2 / variances)
     evidence = scores.sum(axis=1) - 0.5 * np.log(precision)
-    belief = _SPREAD_PRIOR * np.exp(evidence - evidence.max())
-    belief /= belief.sum()
-    rate = float(belief @ rates)
+    posterior = _SPREAD_PRIOR * np.exp(evidence - evidence.max())
+    posterior /= posterior.sum()
+    rate = float(posterior @ rates)
 
-    within = data.by_life(np.log(filtered.variances)) + np.log(information)
-    within += (data.counts - 1) * np.log(scale) + filtered.misses / scale
-    entropy = -belief @ np.log(np.maximum(belief, 1e-300) / _SPREAD_PRIOR)
+    within = data.sum_per_life(np.log(filtered.variances)) + np.log(information)
+    within += (data.counts - 1) * np.log(scale) + filtered.residual_squares / scale
+    entropy = -posterior @ np.log(np.maximum(posterior, TINY) / _SPREAD_PRIOR)
     return IncrementFit(
         pace=pace,
         filtered=filtered,
         rate=rate,
-        rate_error=float(np.sqrt(belief @ (1 / precision + (rates - rate) ** 2))),
-        spread=float(np.sqrt(belief @ SPREADS**2) * abs(pooled / (rate or 1))),
+        rate_error=float(np.sqrt(posterior @ (1 / precision + (rates - rate) ** 2))),
+        spread=float(np.sqrt(posterior @ _SPREADS**2) * abs(pooled / (rate or 1))),
         variance=scale * ratio,
         noise=float(np.sqrt(scale)),
         scale=scale,
-        scores=belief @ scores - 0.5 * within + entropy / len(own),
+        scores=posterior @ scores - 0.5 * within + entropy / len(own),
     )

@@ -13,15 +13,19 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from guardband.learning.record import Record
+from guardband.learning.stored import StoredModel
 
 Law = Literal["steady", "linear", "exponential", "age"]
 
-_YOUNGEST = 0.05  # of a life, so that the pace at age 0 is not 0
-_HIGHEST_LEVEL = 1.5
+MIN_FAILURES_FOR_LEVEL = 2  # one failure gives a level of failure, but no spread
+_AGE_OFFSET = 0.05  # of a life, so that the pace at age 0 is not 0
+_MAX_LEVEL = 1.5  # well past failure the pace stops growing, so that it cannot overflow
+# Grids for numerical integration. Each is fine where the pace changes, and reaches far beyond.
+_LEVEL_GRID = np.concatenate([[-100], np.linspace(0, _MAX_LEVEL, 61), [100]])
+_AGE_GRID = np.append(0, np.geomspace(1e-4, 1e4, 400))  # in usual lives
 
 
-class Pace(Record):
+class Pace(StoredModel):
     """Wear is `growth` times as fast at level 1 as at level 0, or at age `life` as at age 0.
 
     Above the level `knee` it may speed up more than its law says: by exp(`surge`) for each unit.
@@ -34,10 +38,10 @@ class Pace(Record):
     surge: NonNegativeFloat = 0.0
 
     def at(self, level: Any, age: Any) -> Any:
-        level = np.clip(level, 0, _HIGHEST_LEVEL)
+        level = np.clip(level, 0, _MAX_LEVEL)
         if self.law == "age":
-            power = np.log(self.growth) / np.log(1 + 1 / _YOUNGEST)
-            return (1 + age / (self.life * _YOUNGEST)) ** power
+            power = np.log(self.growth) / np.log(1 + 1 / _AGE_OFFSET)
+            return (1 + age / (self.life * _AGE_OFFSET)) ** power
         pace = 1 + (self.growth - 1) * level if self.law == "linear" else self.growth**level
         return pace * np.exp(self.surge * np.maximum(level - self.knee, 0)) if self.surge else pace
 
@@ -51,14 +55,14 @@ class Pace(Record):
 
     def straightened(self) -> tuple[np.ndarray, np.ndarray]:
         """Levels w, and the integral of dw / pace(w) up to each, in which wear is steady."""
-        levels = np.concatenate([[-100], np.linspace(0, _HIGHEST_LEVEL, 61), [100]])
+        levels = _LEVEL_GRID
         if self.law == "age":
             return levels, levels
         middles = (levels[1:] + levels[:-1]) / 2
-        return levels, np.append(0, np.cumsum(np.diff(levels) / self.at(middles, 0))) - 100
+        return levels, np.append(0, np.cumsum(np.diff(levels) / self.at(middles, 0))) + levels[0]
 
 
-class Jumps(Record):
+class Jumps(StoredModel):
     """Jumps have gamma-distributed sizes and make up `share` of the variance.
 
     `size` is the third cumulant over twice the second, which for a gamma process is its scale.
@@ -73,10 +77,10 @@ class Jumps(Record):
     down: bool = False
 
 
-class Noise(Record):
+class Noise(StoredModel):
     """Standard deviations. A mean of n samples has `averaged / sqrt(n)`; one sample has `single`.
 
-    They differ where noise lingers from one sample to the next. A coarse converter reads
+    They differ where the noise is autocorrelated. A coarse converter reads
     only `step_offset` plus multiples of `step`.
     """
 
@@ -88,7 +92,7 @@ class Noise(Record):
     step_offset: float = 0.0
 
 
-class Failing(Record):
+class Failing(StoredModel):
     """The level at which lives fail, seen in `seen` failures (0: it is the main limit).
 
     `sudden` failures came with no warning, in a running time of `exposure`.
@@ -101,8 +105,8 @@ class Failing(Record):
     exposure: PositiveFloat = 1.0
 
 
-class Wear(Record):
-    """The model. Errors are relative standard errors; `lives` is the number that it rests on.
+class Wear(StoredModel):
+    """The model. Errors are relative standard errors; `lives` is the number it was fitted to.
 
     `pace_error` is that of the pace near failure.
     """
@@ -129,6 +133,6 @@ class Wear(Record):
         work = max(float(ends[1] - ends[0]), 0.0) / self.rate
         if self.pace.law != "age":
             return work
-        times = np.append(0, np.geomspace(1e-4, 1e4, 400)) * self.pace.life
+        times = _AGE_GRID * self.pace.life
         done = np.cumsum(np.diff(times) * self.pace.at(0, age + (times[1:] + times[:-1]) / 2))
         return float(np.interp(work, np.append(0, done), times))

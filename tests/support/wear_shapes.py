@@ -1,4 +1,4 @@
-"""Fleets that the learner's wear model does not describe, after the habits of real machines.
+"""Fleets that the learner's wear model does not describe, modelled on real machines.
 
 Each shape draws one life: its readings at the ages 0, 1, 2, ... With a main limit, the life fails
 at its first reading of 1 or more. Without, it fails at its last reading.
@@ -15,7 +15,7 @@ SHAPES = {}
 
 
 @dataclass(frozen=True)
-class Shape:
+class WearShape:
     draw: Callable
     has_main: bool
     kept_share: float
@@ -38,7 +38,7 @@ class Shape:
 
 def shape(has_main, kept_share=1.0):
     def register(draw):
-        SHAPES[draw.__name__.replace("_", " ")] = Shape(draw, has_main, kept_share)
+        SHAPES[draw.__name__.replace("_", " ")] = WearShape(draw, has_main, kept_share)
         return draw
 
     return register

@@ -1,11 +1,11 @@
-"""Small fleets with everything wrong that can be wrong without being a mistake."""
+"""Small random fleets with extreme but valid input: scales, gaps, glitches, costs and endings."""
 
 import numpy as np
 
 from guardband.learning import Goal, Life
 
 
-def awkward_fleet(seed):
+def edge_case_fleet(seed):
     """Lives and a goal."""
     random = np.random.default_rng(seed)
 

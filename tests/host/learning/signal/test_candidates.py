@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from guardband.learning import Goal, Life, learn, replay
-from tests.support.fleets import least_cost_rate, true_figures
-from tests.support.odd_fleets import SHAPES
-from tests.support.regime_fleets import Switching
+from tests.support.regime_fleets import SwitchingFleet
+from tests.support.simulated_fleets import best_cost_rate, true_cost_and_risk
+from tests.support.wear_shapes import SHAPES
 
 GOAL = Goal(1, 10, in_order=False)
 
@@ -16,7 +16,7 @@ GOAL = Goal(1, 10, in_order=False)
 def test_an_index_sees_what_no_single_channel_does():
     shape = SHAPES["two ways to fail"]
     policy, fresh = learn(shape.lives(30, 1), GOAL), shape.lives(300, 2)
-    assert true_figures(policy, fresh)[0] < 0.7 * least_cost_rate(GOAL, fresh)
+    assert true_cost_and_risk(policy, fresh)[0] < 0.7 * best_cost_rate(GOAL, fresh)
 
 
 def test_constant_and_missing_columns_stay_out_of_the_index():
@@ -39,24 +39,29 @@ def test_too_few_failures_for_an_index_leave_the_clearest_channel():
 
 
 def test_an_index_takes_no_more_inputs_than_a_node_does():
-    steady, _ = Switching(channels=40).fleets(12, 1)
+    steady, _ = SwitchingFleet(channels=40).fleets(12, 1)
     assert len(learn(steady, GOAL).tolerance["index"]["inputs"]) == 32
 
 
 @pytest.mark.parametrize(
-    "fleet", [Switching(), Switching(channels=4, effect=300), Switching(2, conditions=0, stay=3)]
+    "fleet",
+    [
+        SwitchingFleet(),
+        SwitchingFleet(channels=4, effect=300),
+        SwitchingFleet(2, conditions=0, stay=3),
+    ],
 )
 def test_regimes_cost_little_more_than_one_condition(fleet):
     (steady, switching), (fresh, fresh_switching) = fleet.fleets(40, 1), fleet.fleets(400, 2)
     policy = learn(switching, GOAL)
-    one_condition = true_figures(learn(steady, GOAL), fresh)[0]
-    assert true_figures(policy, fresh_switching)[0] < 1.03 * one_condition
+    one_condition = true_cost_and_risk(learn(steady, GOAL), fresh)[0]
+    assert true_cost_and_risk(policy, fresh_switching)[0] < 1.03 * one_condition
     assert all(0.75 < replay(policy, life) / life.end_age < 1 for life in fresh_switching[:5])
 
 
 def test_a_regime_that_changes_nothing_is_ignored():
     random = np.random.default_rng(0)
-    steady, _ = Switching().fleets(15, 1)
+    steady, _ = SwitchingFleet().fleets(15, 1)
     lives = [replace(life, regimes=random.normal(size=len(life.ages))) for life in steady]
     assert learn(lives, GOAL).tolerance == learn(steady, GOAL).tolerance
 

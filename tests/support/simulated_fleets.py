@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from guardband.learning import Goal, Life
-from guardband.learning.signal.signal import Signal, clearest_signal
-from guardband.learning.traces import traces_of
+from guardband.learning.signal.levels import Signal, clearest_signal
 from guardband.learning.vectorised import FilterConfig, LifeMatrix, life_matrix
-from guardband.learning.wire import index_of, watches_of
+from guardband.learning.wire import index_of, rules_of
 
 
 @dataclass(frozen=True)
-class Process:
+class WearProcess:
     """Hidden wear from 0 to failure at 1, read once a step as `nominal + span * (wear + noise)`.
 
     `scatter` is the spread of the time to failure that the increments cause, and `speeds` that of
@@ -76,16 +75,18 @@ class Process:
         values, ends = self.readings(count, seed)
         ages, failed = np.arange(len(values), dtype=float)[:, None], np.ones(count, dtype=bool)
 
-        def figures(policy):
+        def cost_and_risk(policy):
             signal = _signal_of(policy)
             levels = (values - signal.nominal) / signal.spans[0]
-            return _figures(policy, LifeMatrix(levels, ages, ends, failed, policy.goal.lead_time))
+            return _cost_and_risk(
+                policy, LifeMatrix(levels, ages, ends, failed, policy.goal.lead_time)
+            )
 
-        return figures
+        return cost_and_risk
 
 
-def cut_short(lives, level):
-    """The lives as a crew leaves them that services at the first reading past a level."""
+def serviced_at(lives, level):
+    """The lives, each ended by a service at its first reading past a level."""
     kept = []
     for life in lives:
         past = np.flatnonzero(life.values[:-1, 0] >= level)
@@ -96,41 +97,38 @@ def cut_short(lives, level):
     return kept
 
 
-def true_figures(policy, lives):
+def true_cost_and_risk(policy, lives):
     """The cost rate and the chance of failure of a policy's preventive rule, on failed lives."""
-    return _figures(
-        policy, life_matrix(traces_of(lives, _signal_of(policy)), policy.goal.lead_time)
+    return _cost_and_risk(
+        policy, life_matrix(_signal_of(policy).traces(lives), policy.goal.lead_time)
     )
 
 
 def _signal_of(policy):
-    tolerance = policy.tolerance
-    side = tolerance.get("high") or tolerance.get("low") or {}
-    span = side["preventive"] - tolerance["nominal"] if "preventive" in side else 1.0
+    tolerance = policy.typed_tolerance
+    span = next((limit - tolerance.nominal for limit in tolerance.limits().values()), 1.0)
     index = index_of(tolerance, policy.goal)
-    return Signal(nominal=tolerance["nominal"], spans=[span], fails_at_one=False, index=index)
+    return Signal(nominal=tolerance.nominal, spans=[span], fails_at_one=False, index=index)
 
 
-def _figures(policy, fleet):
-    [(watch, limit)] = watches_of(policy.tolerance, _signal_of(policy), policy.goal)
-    alarm_levels = fleet.alarm_levels(watch)
+def _cost_and_risk(policy, fleet):
+    [(config, limit)] = rules_of(policy.typed_tolerance, _signal_of(policy), policy.goal)
+    alarm_levels = fleet.alarm_levels(config)
     risk = (alarm_levels.max(axis=0) < limit).mean()
     life = fleet.lengths(alarm_levels, np.array([limit])).mean()
     return float(policy.goal.life_cost(risk) / life), float(risk)
 
 
-def least_cost_rate(goal, lives):
+def best_cost_rate(goal, lives):
     """The best fixed age, or limit on one channel with any of many filters, in hindsight."""
-    fleet = life_matrix(traces_of(lives, clearest_signal(lives, goal)), goal.lead_time)
+    fleet = life_matrix(clearest_signal(lives, goal).traces(lives), goal.lead_time)
     longest = len(fleet.levels)
     smooths = [n for n in (1, 2, 4, 8, 16, 50, 150) if n < longest / 5 or n == 1]
-    watches = [FilterConfig(smooth) for smooth in smooths] + [
-        FilterConfig(1, (3, 3)),
-        FilterConfig(2, (2, 2)),
-    ]
+    configs = [FilterConfig(smooth) for smooth in smooths]
+    configs += [FilterConfig(1, (3, 3)), FilterConfig(2, (2, 2))]
     rates = []
-    for watch in [*watches, FilterConfig(by_age=True)]:
-        alarm_levels = fleet.alarm_levels(watch)
+    for config in [*configs, FilterConfig(by_age=True)]:
+        alarm_levels = fleet.alarm_levels(config)
         peaks = alarm_levels.max(axis=0)
         limits = np.append(np.linspace(0.05, 1, 200) * np.median(peaks), np.inf)
         risks = (peaks[:, None] < limits).mean(axis=0)
