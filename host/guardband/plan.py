@@ -4,38 +4,21 @@
     answer = plan.replacement_age(lives, preventive_cost=100, failure_cost=1000)
     print(answer, answer["age"], answer.to_json())
 
-A module a question; the mathematics is in `guardband.planning.models`. Each function checks its
-inputs, raising `UserError`, and returns an `Answer`. Use any one unit of time throughout.
+Each function checks its inputs, raising `UserError`, and returns an `Answer`. Use any one unit of
+time throughout. The code is in `guardband.planning`.
 """
 
-from guardband.planning.models.lifetimes import Lives
-from guardband.planning.questions.answer import Answer
-from guardband.planning.questions.checks import (
-    Check,
-    Stop,
-    Symptom,
-    choose_checks,
-    next_test,
-    tester_visits,
-)
-from guardband.planning.questions.crews import (
-    Job,
-    JobKind,
-    crews_in_reserve,
-    order_jobs,
-    queue_rule,
-    split_capacity,
-)
-from guardband.planning.questions.files import read_lives, read_repairs, read_rows
-from guardband.planning.questions.groups import (
-    Item,
-    Member,
-    chain_availability,
-    group_service,
-    group_threshold,
-)
+from guardband.planning.answer import Answer, plot_html
+from guardband.planning.files import read_lives, read_repairs, read_rows
+from guardband.planning.lifetime.observed import Lives, Repairs
+from guardband.planning.questions.availability import Item, chain_availability, group_threshold
+from guardband.planning.questions.cannibalisation import PartType, machines_kept_running
+from guardband.planning.questions.checks import Check, Stop, choose_checks, tester_visits
+from guardband.planning.questions.crews import crews_in_reserve, split_capacity
+from guardband.planning.questions.diagnosis import Symptom, next_test
 from guardband.planning.questions.inspections import inspection_times, service_interval
-from guardband.planning.questions.life import Repairs
+from guardband.planning.questions.job_queue import Job, JobKind, order_jobs, queue_rule
+from guardband.planning.questions.joint_replacement import Part, joint_replacement
 from guardband.planning.questions.people import (
     Operation,
     Step,
@@ -43,15 +26,13 @@ from guardband.planning.questions.people import (
     procedure_right,
     task_success,
 )
-from guardband.planning.questions.plot import plot_html
-from guardband.planning.questions.replace import (
-    Part,
-    joint_replacement,
+from guardband.planning.questions.redundancy import Member, group_service
+from guardband.planning.questions.replacement import (
     most_available_age,
     overhaul_interval,
     replacement_age,
 )
-from guardband.planning.questions.spares import PartType, machines_kept_running, spares_needed
+from guardband.planning.questions.spares import spares_needed
 from guardband.planning.questions.wear import failure_count, wear_out
 
 __all__ = [

@@ -1,12 +1,13 @@
 """Limits for several classes that most probably keep a period's cost within a budget.
 
 A class's machines go through `period * machines / mean life` lives, each costing c_p; a Poisson
-number of them fail and cost c_f - c_p more. The learner's doubt about the cost rate is drawn too.
-The limits that are cheapest on average are seldom the likeliest to keep a budget: a generous
+number of them fail and cost c_f - c_p more. The uncertainty of the cost rate is sampled too.
+The limits that are cheapest on average are seldom the most likely to keep a budget: a generous
 budget is best kept by giving up some life to make failures rarer.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -14,7 +15,10 @@ from scipy.special import ndtri
 from scipy.stats import poisson
 
 from guardband.design import probability
+from guardband.domain.costs import Costs
 from guardband.domain.reading import Floats
+from guardband.errors import UserError
+from guardband.learning.policy import Policy
 
 _SAMPLES = 3000
 _GRID_POINTS = 33
@@ -23,42 +27,38 @@ _Z_90 = float(ndtri(0.95))
 
 @dataclass(frozen=True)
 class ClassCurve:
-    """One machine's cost rate, with its 90 % interval, and its risk in a life, at each limit.
-
-    The limits run from the tightest to the loosest.
-    """
+    """A class's cost and risk at each limit, from the tightest limit to the loosest."""
 
     limits: Floats
-    cost_rate: Floats
-    cost_rate_low: Floats
-    cost_rate_high: Floats
-    failure_probability: Floats
-    preventive_cost: float
-    failure_cost: float
+    # Four rows: one machine's cost rate, the ends of its 90 % interval, and its risk in one life.
+    figures: Floats
+    costs: Costs
     machines: int
 
-    def at(self, values: Floats, position: float | Floats) -> Floats:
-        """`values` at a position from 0, the tightest limit, to 1."""
-        return np.asarray(np.interp(position, np.linspace(0, 1, len(values)), values))
+    @classmethod
+    def from_policy(cls, policy: Policy, machines: int, name: str) -> Self:
+        if (curve := policy.curve) is None or len(curve.limits) < 2:
+            raise UserError(f"{name} has no curve of cost against limit: its history was too short")
+        limits = np.array(curve.limits)
+        order = np.argsort(np.abs(limits - policy.typed_tolerance.nominal))
+        rows = curve.cost_rate, curve.cost_rate_low, curve.cost_rate_high, curve.failure_probability
+        return cls(limits[order], np.array(rows)[:, order], policy.goal.costs, machines)
 
     def period_costs(self, period: float, position: Floats, draws: Floats) -> Floats:
         """Costs [position, sample], from two uniform draws for each sample."""
-        rate, low, high, risk = (
-            self.at(values, position)[:, None]
-            for values in (
-                self.cost_rate,
-                self.cost_rate_low,
-                self.cost_rate_high,
-                self.failure_probability,
-            )
-        )
-        extra_cost = self.failure_cost - self.preventive_cost
-        lives = self.machines * period * rate / (self.preventive_cost + extra_cost * risk)
-        doubt = ndtri(draws[0]) / _Z_90
-        scale = np.where(doubt > 0, high / rate, rate / np.maximum(low, rate * 1e-3)) ** doubt
-        # Doubt about the cost is doubt about both the number of lives and their risk.
+        rate, low, high, risk = (_interpolate(row, position)[:, None] for row in self.figures)
+        lives = self.machines * period * rate / self.costs.of_life(risk)
+        error = ndtri(draws[0]) / _Z_90
+        scale = np.where(error > 0, high / rate, rate / np.maximum(low, rate * 1e-3)) ** error
+        # An error in the cost rate changes both the number of lives and the number of failures.
         failures = poisson.ppf(draws[1], np.maximum(lives * risk * scale, 1e-300))
-        return self.preventive_cost * lives * scale + extra_cost * failures
+        preventive, failure = self.costs.preventive, self.costs.failure
+        return preventive * lives * scale + (failure - preventive) * failures
+
+
+def _interpolate(values: Floats, position: float | Floats) -> Floats:
+    """`values` at a position from 0, the tightest limit, to 1, the loosest."""
+    return np.asarray(np.interp(position, np.linspace(0, 1, len(values)), values))
 
 
 @dataclass(frozen=True)
@@ -74,40 +74,33 @@ def plan_limits(
 ) -> tuple[BudgetForecast, BudgetForecast]:
     """The chosen limits, and beside them those that are cheapest on average.
 
-    With no budget, find the least one that is kept with the probability `confidence`. Both
-    outlooks are scored on samples that the search did not see.
+    With no budget, find the lowest one that is kept with the probability `confidence`. Both
+    forecasts are scored on samples that the search did not see.
     """
     searched, fresh = np.random.default_rng(0).uniform(1e-12, 1, (2, len(classes), 2, _SAMPLES))
     loss = _total_cost(classes, period, searched)
-    cheapest = np.array([np.argmin(each.cost_rate) / (len(each.limits) - 1) for each in classes])
+    cheapest = np.array([np.argmin(each.figures[0]) / (len(each.limits) - 1) for each in classes])
     typical = loss(cheapest)[0]
     theta = 8 / max(typical.std(), typical.mean() * 1e-3)
 
-    def project(choice: Floats) -> Floats:
-        return np.clip(choice, 0, 1)
-
     starts = [cheapest * share for share in (1, 0.85, 0.7)] + [(cheapest + 1) / 2]
     if budget is None:
-        found = [probability.least_bound(loss, confidence, u, project, theta) for u in starts]
-        best = min(found, key=lambda optimum: optimum.bound)
+        found = [probability.lowest_bound(loss, confidence, u, theta) for u in starts]
+        best = min(found, key=lambda solution: solution.bound)
     else:
-        found = [probability.maximise(loss, budget, u, project, theta) for u in starts]
-        best = max(found, key=lambda optimum: optimum.probability)
+        found = [probability.maximise(loss, budget, u, theta) for u in starts]
+        best = max(found, key=lambda solution: solution.probability)
 
-    def outlook(choice: Floats) -> BudgetForecast:
+    def forecast(choice: Floats) -> BudgetForecast:
         parts = list(zip(classes, choice, fresh, strict=True))
         costs = np.sum([each.period_costs(period, u[None], x)[0] for each, u, x in parts], axis=0)
         bound = np.quantile(costs, confidence, method="higher") if budget is None else budget
-        limits = tuple(float(each.at(each.limits, u)) for each, u, _ in parts)
-        return BudgetForecast(
-            limits, float(bound), float(np.mean(costs <= bound)), float(costs.mean())
-        )
+        limits = tuple(float(_interpolate(each.limits, u)) for each, u, _ in parts)
+        chance = float(np.mean(costs <= bound))
+        return BudgetForecast(limits, float(bound), chance, float(costs.mean()))
 
-    chosen, plain = outlook(best.choice), outlook(cheapest)
-    gains = chosen.budget < plain.budget or (
-        chosen.budget == plain.budget and chosen.probability > plain.probability
-    )
-    return (chosen if gains else plain), plain
+    chosen, baseline = forecast(best.choice), forecast(cheapest)
+    return min(baseline, chosen, key=lambda each: (each.budget, -each.probability)), baseline
 
 
 def _total_cost(classes: list[ClassCurve], period: float, draws: Floats) -> probability.Loss:
@@ -119,10 +112,10 @@ def _total_cost(classes: list[ClassCurve], period: float, draws: Floats) -> prob
     ]
 
     def loss(choice: Floats) -> tuple[Floats, Floats, Floats]:
-        costs, slopes, bends = (
+        costs, slopes, curvatures = (
             np.column_stack([spline(u, order) for spline, u in zip(splines, choice, strict=True)])
             for order in (0, 1, 2)
         )
-        return costs.sum(axis=1), slopes, bends[:, :, None] * np.eye(len(classes))
+        return costs.sum(axis=1), slopes, curvatures[:, :, None] * np.eye(len(classes))
 
     return loss

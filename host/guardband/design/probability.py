@@ -25,14 +25,14 @@ _STEP_SHARES = 0.5 ** np.arange(8)
 
 
 @dataclass(frozen=True)
-class Optimum:
+class BestChoice:
     choice: Floats
     probability: float  # the share of samples within the bound, unsmoothed
     bound: float
     steps: int
 
 
-def smoothed(
+def smoothed_probability(
     loss: Loss, choice: Floats, bound: float, theta: float
 ) -> tuple[float, Floats, Floats]:
     """P with its gradient and Hessian."""
@@ -44,8 +44,14 @@ def smoothed(
     return float(s.mean()), -first @ gradients / len(s), hessian / len(s)
 
 
-def maximise(loss: Loss, bound: float, start: Floats, project: Projection, theta: float) -> Optimum:
-    """Climb from `start`, with u scaled to about 1.
+def _clip(choice: Floats) -> Floats:
+    return np.clip(choice, 0, 1)
+
+
+def maximise(
+    loss: Loss, bound: float, start: Floats, theta: float, project: Projection = _clip
+) -> BestChoice:
+    """Climb from `start`, with u scaled to about 1. By default each u_i stays within 0 to 1.
 
     P is not concave, so a Newton step may head for a minimum: each step takes the best of that
     step, its opposite and the gradient, at several lengths.
@@ -56,7 +62,7 @@ def maximise(loss: Loss, bound: float, start: Floats, project: Projection, theta
 
     choice, steps = project(start), 0
     while steps < _MAX_STEPS:
-        probability, gradient, hessian = smoothed(loss, choice, bound, theta)
+        probability, gradient, hessian = smoothed_probability(loss, choice, bound, theta)
         if not gradient.any():
             break
         newton = -np.linalg.lstsq(hessian, gradient)[0]
@@ -67,25 +73,23 @@ def maximise(loss: Loss, bound: float, start: Floats, project: Projection, theta
         if height(best) <= probability + 1e-7:
             break
         choice, steps = best, steps + 1
-    return Optimum(choice, float(np.mean(loss(choice)[0] <= bound)), bound, steps)
+    return BestChoice(choice, float(np.mean(loss(choice)[0] <= bound)), bound, steps)
 
 
-def least_bound(
-    loss: Loss, probability: float, start: Floats, project: Projection, theta: float
-) -> Optimum:
-    """The quantile problem: the least φ that some u keeps with the given probability.
+def lowest_bound(loss: Loss, probability: float, start: Floats, theta: float) -> BestChoice:
+    """The quantile problem: the lowest φ that some u keeps with the given probability.
 
-    A u that is likelier to keep the present quantile has a lower one, so alternate the two.
+    A u that is more likely to keep the present quantile has a lower one, so the two alternate.
     """
 
     def quantile(choice: Floats) -> float:
         return float(np.quantile(loss(choice)[0], probability, method="higher"))
 
-    choice, steps = project(start), 0
+    choice, steps = _clip(start), 0
     while steps < _MAX_STEPS:
-        better = maximise(loss, quantile(choice), choice, project, theta)
+        better = maximise(loss, quantile(choice), choice, theta)
         if quantile(better.choice) >= better.bound:
             break
         choice, steps = better.choice, steps + better.steps
     bound = quantile(choice)
-    return Optimum(choice, float(np.mean(loss(choice)[0] <= bound)), bound, steps)
+    return BestChoice(choice, float(np.mean(loss(choice)[0] <= bound)), bound, steps)

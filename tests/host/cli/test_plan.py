@@ -10,25 +10,14 @@ from typer.main import get_command
 
 from guardband import plan
 from guardband.cli.main import build_app
-from guardband.cli.plan import parts, work
+from guardband.cli.plan import equipment, work
 from guardband.errors import UserError
-from guardband.history.parsing.answers import flag
+from guardband.history.options import flag
 from tests.support.needs import REPOSITORY, public_data
-from tests.support.plans import CALLS, TABLES, words, write_tables
+from tests.support.plan_examples import CALLS, TABLES, plan_arguments, write_tables
 
-COMMANDS = {
-    command.name: command
-    for command in (
-        parts.WEAR,
-        parts.REPLACE,
-        parts.SPARES,
-        *parts.INSPECT,
-        *parts.GROUP,
-        *work.CHECKS,
-        *work.CREWS,
-        *work.PEOPLE,
-    )
-}
+GROUPS = equipment.PARTS, equipment.INSPECT, equipment.GROUP, work.CHECKS, work.CREWS, work.PEOPLE
+COMMANDS = {command.name: command for group in GROUPS for command in group}
 COSTS = "--preventive-cost 1 --failure-cost 10"
 
 
@@ -49,19 +38,19 @@ def test_the_circuit_breaker_ages_are_those_that_relife_publishes(cli, failure_c
 
 @pytest.mark.parametrize(("call", "key", "expected"), CALLS)
 def test_every_model_answers_in_json_and_in_words(cli, call, key, expected):
-    answer = cli(*words(call), "--json").json
+    answer = cli(*plan_arguments(call), "--json").json
     assert answer[key] == (approx(expected, rel=1e-3) if type(expected) is float else expected)
     assert answer["applies"] and answer["tables"]
     if not call.startswith("wear") and answer.get("fault") is None:  # these only describe
         assert answer["gain"] and answer["flatness"]
-    assert cli(*words(call)).out.startswith(answer["sentence"])
+    assert cli(*plan_arguments(call)).out.startswith(answer["sentence"])
 
 
 def test_the_options_reach_every_parameter_of_every_model():
     reached = set()
     for command in COMMANDS.values():
         offered = {option.name for option in command.options} | {"life"}
-        for model in (command.model, *command.other_models.values()):
+        for model in (command.question, *command.other_questions.values()):
             assert set(inspect.signature(getattr(plan, model)).parameters) <= offered
             reached.add(model)
     helpers = {"plot_html", "read_lives", "read_repairs", "read_rows"}
@@ -69,7 +58,7 @@ def test_the_options_reach_every_parameter_of_every_model():
 
 
 @pytest.mark.parametrize(
-    ("call", "said"),
+    ("call", "message"),
     [
         (f"replace --life 100 {COSTS}", "Run it to failure"),
         (f"replace --life 'weibull 0.5 100' {COSTS} --discount-rate 0.01", "Run it to failure"),
@@ -92,12 +81,12 @@ def test_the_options_reach_every_parameter_of_every_model():
          "--failure-cost 9", "Repair it now"),
     ],
 )  # fmt: skip
-def test_a_model_that_does_not_apply_says_so(cli, tmp_path, call, said):
+def test_a_model_that_does_not_apply_says_so(cli, tmp_path, call, message):
     ages = (3, 11, 19, 29, 41, 55, 73, 95, 125, 170, 280)
     (tmp_path / "random.csv").write_text("time,event\n" + "".join(f"{t},1\n" for t in ages))
     (tmp_path / "young.csv").write_text("time,event\n5,0\n7,0\n")
-    answer = cli(*words(call), "--json", "--plot", "plot.html").json
-    assert said in answer["sentence"]
+    answer = cli(*plan_arguments(call), "--json", "--plot", "plot.html").json
+    assert message in answer["sentence"]
     assert not answer["applies"] and not answer["tables"]
     assert not (tmp_path / "plot.html").exists()
     if call.startswith("replace"):
@@ -105,7 +94,7 @@ def test_a_model_that_does_not_apply_says_so(cli, tmp_path, call, said):
 
 
 @pytest.mark.parametrize(
-    ("call", "said"),
+    ("call", "message"),
     [
         ("replace lives.csv --preventive-cost 1", "--failure-cost is needed"),
         (f"replace {COSTS}", "give one of LIFETIMES, --class, --life"),
@@ -124,16 +113,16 @@ def test_a_model_that_does_not_apply_says_so(cli, tmp_path, call, said):
         ("people alarms --handling-time 1 --may-wait 1", "give --alarm-rate"),
     ],
 )
-def test_a_mistake_is_named_by_its_option(cli, call, said):
-    outcome = cli(*words(call))
+def test_a_mistake_is_named_by_its_option(cli, call, message):
+    outcome = cli(*plan_arguments(call))
     assert (outcome.code, outcome.out) == (2, "")
-    assert said in outcome.err
+    assert message in outcome.err
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("call", [call for call, *_ in CALLS])
 def test_absurd_numbers_are_refused_or_answered_in_words(capsys, call):
-    run, given = get_command(build_app("plan")), words(call)
+    run, given = get_command(build_app("plan")), plan_arguments(call)
     command = COMMANDS.get(given[1]) or COMMANDS[given[2]]
     for option in command.options:
         if option.kind not in (int, float, list[float]):
@@ -158,7 +147,7 @@ def test_absurd_numbers_are_refused_or_answered_in_words(capsys, call):
 def test_a_plot_is_one_file_in_which_names_stay_text(cli, tmp_path):
     name = "</script><b>x\x1b[2J"
     (tmp_path / "jobs.csv").write_text(TABLES["jobs"].replace("pump", name))
-    outcome = cli(*words("crews order jobs.csv --plot plot.html"))
+    outcome = cli(*plan_arguments("crews order jobs.csv --plot plot.html"))
     page = (tmp_path / "plot.html").read_text(encoding="utf-8")
     assert "\x1b" not in outcome.out
     assert "Plotly.newPlot" in page and "\\u0026lt;b" in page.replace("&lt;", "\\u0026lt;")
@@ -184,11 +173,11 @@ def test_the_manual_shows_what_its_examples_print(cli, tmp_path):
 def test_naming_the_distribution_gives_its_optimum_with_the_doubt(cli, tmp_path, question):
     ages = (200, 450, 700, 900, 1300, 1800)
     (tmp_path / "few.csv").write_text("time,event\n" + "".join(f"{t},1\n" for t in ages))
-    cautious = cli(*words(f"replace few.csv {question} --json")).json
+    cautious = cli(*plan_arguments(f"replace few.csv {question} --json")).json
     assert cautious["age"] is None and "name the distribution" in cautious["sentence"]
-    named = cli(*words(f"replace few.csv {question} --distribution Weibull --json")).json
+    named = cli(*plan_arguments(f"replace few.csv {question} --distribution Weibull --json")).json
     shape, _, scale = stats.weibull_min.fit(ages, floc=0)
-    known = cli(*words(f"replace --life 'weibull {shape} {scale}' {question} --json")).json
+    known = cli(*plan_arguments(f"replace --life 'weibull {shape} {scale}' {question} --json")).json
     assert named["age"] == approx(known["age"], rel=1e-3)
     assert "may be chance" in named["sentence"] and "may be chance" not in known["sentence"]
     assert named.get("age_interval", [0, None])[1] is None  # never may still be best

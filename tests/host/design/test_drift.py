@@ -1,7 +1,14 @@
 import numpy as np
 import pytest
 
-from guardband.design.drift import Drift, DriftCosts, best_limit, fit, plans_by_interval, price
+from guardband.design.drift import (
+    Drift,
+    DriftCosts,
+    best_limit,
+    evaluate_plan,
+    fit_drift,
+    plans_by_interval,
+)
 from guardband.errors import UserError
 
 UNSTABLE = Drift((1.4,), 0.3)
@@ -16,15 +23,17 @@ UNSTABLE = Drift((1.4,), 0.3)
     ],
 )
 def test_reference_costs(loss, expected):
-    rates = [price(UNSTABLE, DriftCosts(loss, 1), step / 4).cost_rate for step in range(1, 8)]
+    rates = [
+        evaluate_plan(UNSTABLE, DriftCosts(loss, 1), step / 4).cost_rate for step in range(1, 8)
+    ]
     assert rates == pytest.approx(expected, abs=0.003)
 
 
 @pytest.mark.parametrize("interval", [1, 4])
 def test_grid_and_simulation_agree(interval):
     costs = DriftCosts(0.4, 1, 0.1)
-    on_grid = price(Drift((0.98,), 0.2, 0.03), costs, 0.7, interval)
-    simulated = price(Drift((0.98, 0.0), 0.2, 0.03), costs, 0.7, interval)
+    on_grid = evaluate_plan(Drift((0.98,), 0.2, 0.03), costs, 0.7, interval)
+    simulated = evaluate_plan(Drift((0.98, 0.0), 0.2, 0.03), costs, 0.7, interval)
     assert simulated.cost_rate == pytest.approx(on_grid.cost_rate, rel=0.02)
 
 
@@ -32,10 +41,10 @@ def test_nudging_the_best_limit_costs_more():
     costs = DriftCosts(0.4, 1)
     best = best_limit(UNSTABLE, costs)
     for nudge in (0.95, 1.05):
-        assert price(UNSTABLE, costs, best.limit * nudge).cost_rate > best.cost_rate
+        assert evaluate_plan(UNSTABLE, costs, best.limit * nudge).cost_rate > best.cost_rate
 
 
-def test_dearer_checks_are_made_less_often():
+def test_more_expensive_checks_are_made_less_often():
     def interval(check_cost):
         plans = plans_by_interval(Drift((1.0,), 0.1), DriftCosts(1, 5, check_cost))
         return min(plans, key=lambda plan: plan.cost_rate).interval_steps
@@ -48,12 +57,12 @@ def test_fit_finds_order_and_terms():
     run = [0.0, 0.0]
     for shock in random.normal(0.05, 0.2, 4000):
         run.append(0.6 * run[-1] + 0.3 * run[-2] + shock)
-    drift = fit([np.array(run)])
+    drift = fit_drift([np.array(run)])
     assert drift.coefficients == pytest.approx((0.6, 0.3), abs=0.04)
     assert (drift.noise, drift.trend) == pytest.approx((0.2, 0.05), abs=0.015)
 
 
 @pytest.mark.parametrize(("run", "why"), [(np.arange(9.0), "too few"), (np.ones(99), "no scatter")])
-def test_fit_refuses_what_says_nothing(run, why):
+def test_fit_refuses_too_few_or_constant_readings(run, why):
     with pytest.raises(UserError, match=why):
-        fit([run])
+        fit_drift([run])

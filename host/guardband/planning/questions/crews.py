@@ -1,32 +1,19 @@
-"""How many crews, doing what?"""
+"""How many crews should stay free for quick jobs, and how should two crews share a capacity?"""
 
-from collections.abc import Sequence
-from itertools import pairwise
+import math
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from scipy import linalg
 
-from guardband.history.parsing.remarks import quoted
-from guardband.planning.models import (
-    NotApplicable,
-    crew_reserve,
-    crew_split,
-    job_order,
-    queue_rules,
-)
-from guardband.planning.models.search import minimise
-from guardband.planning.questions import findings
-from guardband.planning.questions.answer import Answer, Chart, Table, counted, figure, percent
-from guardband.planning.questions.inputs import (
-    Name,
-    NotNegative,
-    Positive,
-    Row,
-    question,
-    require,
-    within,
-)
+from guardband.domain.words import counted
+from guardband.planning.answer import Answer, AnswerChart, AnswerTable, NotApplicable, question
+from guardband.planning.inputs import NotNegative, Positive, require, within
+from guardband.planning.lifetime.distributions import Numbers
+from guardband.planning.minimum import minimise
+from guardband.planning.wording import NEAR_BEST, as_text, flat_counts, flat_range, gain
+
+_MAX_STATES = 100_000
 
 
 @question("reserve")
@@ -41,174 +28,106 @@ def crews_in_reserve(
     long_value: NotNegative = 1,
     delay_cost: NotNegative = 1,
 ) -> Answer:
-    """How many crews to keep free for quick jobs, while long ones wait in a backlog."""
+    """How many crews to keep free for quick jobs, while long jobs wait in a backlog.
+
+    The value of a reserve is what the finished jobs earn, less `delay_cost` for each quick job
+    that is present. In the long run every quick job is finished, whatever the reserve.
+    """
     require(quick_time < long_time, "`quick_time` must be below `long_time`")
-    work = crew_reserve.Workload(crews, quick_rate, quick_time, long_time)
     load = quick_rate * quick_time + (long_rate or 0) * long_time
     if load >= crews:
         raise NotApplicable(
-            f"The crews are overloaded: the work needs {figure(load, 3)} of them full time, so the "
-            f"queue only grows. It takes at least {int(load) + 1}."
+            f"The crews are overloaded: the work needs {as_text(load, 3)} of them full time, so "
+            f"the queue only grows. It takes at least {int(load) + 1}."
         )
-    outcomes = {free: crew_reserve.keeping_busy(work, crews - free) for free in range(crews)}
-    values = {
-        free: outcome.value(work, quick_value, long_value, delay_cost)
-        for free, outcome in outcomes.items()
-    }
-    # Holding crews back must still leave the long jobs done as fast as they come.
-    losses = {
-        free: -value
-        for free, value in values.items()
-        if free == 0 or outcomes[free].long_rate > (long_rate or 0)
-    }
+    rows, losses = [], {}
+    for reserve in range(crews):
+        present, long_done = _steady_state(crews, reserve, quick_rate, quick_time, long_time)
+        value = quick_value * quick_rate + long_value * long_done - delay_cost * present
+        rows.append((reserve, value, present / quick_rate, long_done))
+        if reserve == 0 or long_done > (long_rate or 0):  # the long jobs must not pile up
+            losses[reserve] = -value
     best = min(losses, key=losses.__getitem__)
-    rows = [(n, values[n], o.quick_present / quick_rate, o.long_rate) for n, o in outcomes.items()]
-    table = Table("options", ("reserve", "value", "quick_turnaround", "long_jobs_done"), rows)
-    most = quick_rate + (long_rate or work.spare_crews / long_time)
-    notes = [f"With no crew ever idle, they could finish {figure(most)} jobs a unit of time."]
+    table = AnswerTable("options", ("reserve", "value", "quick_turnaround", "long_jobs_done"), rows)
+    throughput = quick_rate + (long_rate or (crews - quick_rate * quick_time) / long_time)
+    notes = [f"If no crew idled, they could finish {as_text(throughput)} jobs per unit of time."]
     if long_rate:
-        notes.append(
-            "The table takes a long job to be always waiting; the choice keeps up with them."
-        )
+        notes.append("The table assumes that a long job is always waiting. The choice keeps up.")
     return Answer(
         f"Keep {best} of {counted(crews, 'crew')} free for quick jobs: start a long job only when "
         f"fewer than {counted(crews - best, 'is', 'are')} busy."
         if best
         else "Keep no crew in reserve: start a long job whenever no quick one waits.",
-        {"reserve": best, "value": values[best], "most_throughput": most},
+        {"reserve": best, "value": -losses[best], "most_throughput": throughput},
         [table],
-        findings.gain("value a unit of time", values[best], values[0], "with no reserve"),
-        findings.flat_among("reserve", "value", losses),
+        gain("value a unit of time", -losses[best], -losses[0], "with no reserve"),
+        flat_counts("reserve", "value", losses),
         notes,
         table.chart("value", mark=best),
     )
 
 
-class Job(Row):
-    """Rows of one name are the times that such a job has taken; the first gives the rest."""
+def _steady_state(
+    crews: int, reserve: int, quick_rate: float, quick_time: float, long_time: float
+) -> tuple[float, float]:
+    """The mean number of quick jobs present, and the rate at which long jobs are finished.
 
-    name: Name
-    duration: Positive
-    cost_rate: NotNegative = 1
-    work_done: NotNegative = 0
-    in_hand: bool = False
-
-
-@question("order")
-def order_jobs(
-    jobs: Annotated[Sequence[Job], Field(max_length=500)],
-    *,
-    interruptible: bool = False,
-) -> Answer:
-    """The order in which one crew should take these jobs, for the least cost of waiting."""
-    by_name: dict[str, list[Job]] = {}
-    for job in jobs:
-        by_name.setdefault(job.name, []).append(job)
-        for key in job.model_fields_set - {"duration"}:
-            require(
-                getattr(job, key) == getattr(by_name[job.name][0], key),
-                f"the rows of {quoted(job.name)} differ in {key}. Rows of one name are one job: "
-                "give another job another name",
-            )
-    if not jobs:
-        raise NotApplicable("There is no job to do.")
-    given = [
-        job_order.Job(
-            name, [r.duration for r in rows], rows[0].cost_rate, rows[0].work_done, rows[0].in_hand
-        )
-        for name, rows in by_name.items()
-    ]
-    unknown = [job.name for job in given if job.time_left is None]
-    if unknown:
-        raise NotApplicable(f"{quoted(unknown[0])} has outrun its estimate. Give it a new one.")
-    order = job_order.order_jobs(given, interruptible=interruptible)
-    ends, cost = job_order.finishing_times(order), job_order.waiting_cost(order)
-    rows = [(j.name, j.time_left, j.cost_rate, end) for j, end in zip(order, ends, strict=True)]
-    table = Table("order", ("job", "time_left", "cost_rate", "finished_at"), rows)
-    swaps = [
-        (a.cost_rate * (b.time_left or 0) - b.cost_rate * (a.time_left or 0), a.name, b.name)
-        for a, b in pairwise(order)
-        if interruptible or not a.in_hand
-    ]
-    measure, flatness = "cost of waiting", None
-    if swaps:
-        extra, first, second = min(swaps)
-        flatness = findings.runner_up(f"{second} before {first}", measure, cost + extra)
-    as_listed = sorted(given, key=lambda job: not job.in_hand)
-    return Answer(
-        f"{'Carry on with' if order[0].in_hand else 'Start with'} {order[0].name}.",
-        {"order": [job.name for job in order], "waiting_cost": cost},
-        [table],
-        findings.gain(measure, cost, job_order.waiting_cost(as_listed), "in the order listed"),
-        flatness,
-        chart=table.chart("finished_at"),
-    )
-
-
-class JobKind(Row):
-    name: Name
-    rate: Positive
-    duration: Positive
-
-
-@question("rule")
-def queue_rule(
-    kinds: Annotated[Sequence[JobKind], Field(min_length=1, max_length=100_000)],
-    *,
-    machines: Annotated[int, within(1, 1000)] | None = None,
-    interruptible: bool = False,
-) -> Answer:
-    """The standing rule by which one crew should pick its next job.
-
-    With `machines`, each rate is for one working machine, and durations are exponential means.
+    Times are exponential and no job is interrupted. A long job starts whenever fewer than `busy`
+    jobs are present. The Markov chain's room for the queue is doubled until it is never full.
     """
-    kinds = sorted(kinds, key=lambda kind: kind.duration)
-    rates, durations = [kind.rate for kind in kinds], [kind.duration for kind in kinds]
-    if machines:
-        require(len(kinds) <= 20, "`machines` can be used with at most 20 kinds of job")
-        measure, baseline, notes = "mean number down", "longest first", []
-        losses = {
-            rule: machines
-            - queue_rules.machines_working(
-                machines, rates[::way], durations[::way], interruptible=interruptible
-            )
-            for rule, way in (("shortest first", 1), (baseline, -1))
-        }
-    else:
-        measure, baseline = "mean turnaround", "arrival order"
-        losses = queue_rules.mean_times_in_system(np.array(rates), np.array(durations))
-        if not interruptible:
-            del losses["newest first"], losses["shortest remaining"]
-        busy = percent(np.dot(rates, durations))
-        notes = [f"The crew is busy {busy} of the time, in any order. Long jobs may wait long."]
-    best, second, *_ = sorted(losses, key=lambda rule: float(f"{losses[rule]:.9g}"))
-    key = measure.replace(" ", "_")
-    table = Table("rules", ("rule", key), list(losses.items()))
-    return Answer(
-        f"Take jobs by the rule: {best}.",
-        {"rule": best, key: losses[best]},
-        [table],
-        findings.gain(measure, losses[best], losses[baseline], f"by {baseline}"),
-        findings.runner_up(second, measure, losses[second]),
-        notes,
-        table.chart(key),
+    busy = crews - reserve
+    levels, width = 32, busy + 1
+    while levels * width <= _MAX_STATES:
+        level, long = np.divmod(np.arange(levels * width), width)  # level = jobs present - busy
+        quick = busy + level - long
+        quick_done = np.minimum(quick, crews - long) / quick_time
+        moves = [  # how far the state's index moves, and at what rate
+            (width, quick_rate * (level < levels - 1)),
+            (1, quick_done * (level == 0)),
+            (-width, quick_done * (level > 0)),
+            (-width - 1, long / long_time * (level > 0)),
+        ]
+        bands = np.zeros((2 * width + 2, len(level)))
+        for move, rates in moves:
+            bands[width + 1 + move] -= rates
+            bands[width + 1] += rates
+        # A slight leak makes p Q = 0 solvable. The solution, scaled to 1, is the steady state.
+        bands[width + 1] *= 1 + 1e-13
+        chances = linalg.solve_banded((width, width + 1), bands, (level == 0).astype(float))
+        chances /= chances.sum()
+        if chances[-width:].sum() * levels < 1e-7:
+            return float(chances @ quick), float(chances @ long / long_time)
+        levels *= 2
+    raise NotApplicable(
+        "Quick jobs would queue almost without end at this load. Add a crew, or shorten the jobs."
     )
 
 
 @question("first_rate")
 def split_capacity(*, job_rate: Positive, total_rate: Positive) -> Answer:
-    """How to divide a work rate between two crews, when a job that finds both busy is lost."""
-    first, measure = crew_split.best_first_rate(job_rate, total_rate), "share of jobs lost"
-    rates = np.linspace(0, total_rate, 101)
-    scan = minimise(lambda rate: crew_split.lost_share(job_rate, rate, total_rate - rate), rates)
-    lost, (low, high) = scan.curve(first), scan.range_within(findings.TOLERANCE)
-    rows = [(r, total_rate - r, scan.curve(r)) for r in (total_rate / 2, first, total_rate)]
+    """How to divide a work rate between two crews, when a job that finds both busy is lost.
+
+    The crew that is tried first gets the share g / (1 + g), with g = sqrt(1 + total / job rate).
+    """
+
+    def lost(first_rate: Numbers) -> Numbers:
+        """The chance that the first crew is busy, times that its overflow finds the other busy."""
+        second_rate = total_rate - first_rate
+        both = job_rate + second_rate
+        overflow_lost = job_rate * both / (both**2 + first_rate * second_rate)
+        return job_rate / (job_rate + first_rate) * overflow_lost
+
+    g, measure = math.sqrt(1 + total_rate / job_rate), "share of jobs lost"
+    first, rates = total_rate * g / (1 + g), np.linspace(0, total_rate, 101)
+    low, high = minimise(lost, rates).range_within(NEAR_BEST)
+    columns = ("first_rate", "second_rate", "lost_share")
+    rows = [(rate, total_rate - rate, lost(rate)) for rate in (total_rate / 2, first, total_rate)]
     return Answer(
-        f"Give the crew that is tried first a rate of {figure(first)}, and the other "
-        f"{figure(total_rate - first)}.",
-        {"first_rate": first, "second_rate": total_rate - first, "lost_share": lost},
-        [Table("options", ("first_rate", "second_rate", "lost_share"), rows)],
-        findings.gain(measure, lost, rows[0][2], "with an even split"),
-        findings.flat_range("first rate", measure, low, min(high, total_rate), findings.TOLERANCE),
-        chart=Chart("First rate", measure.capitalize(), rates, {"Lost": scan.losses}, mark=first),
+        f"Give the crew that is tried first a rate of {as_text(first)}, and the other "
+        f"{as_text(total_rate - first)}.",
+        dict(zip(columns, rows[1], strict=True)),
+        [AnswerTable("options", columns, rows)],
+        gain(measure, lost(first), lost(total_rate / 2), "with an even split"),
+        flat_range("first rate", measure, low, min(high, total_rate)),
+        chart=AnswerChart("First rate", "Share lost", rates, {"Lost": lost(rates)}, mark=first),
     )

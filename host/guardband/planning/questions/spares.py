@@ -1,37 +1,28 @@
-"""How many spares?"""
+"""How many spares does an age replacement policy use in a period?"""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
-from scipy import special
+from scipy import fft, special
 
-from guardband.history.parsing.remarks import quoted
-from guardband.planning.models import cannibalisation, spares
-from guardband.planning.models.distributions import Array, Weibull
-from guardband.planning.questions import findings
-from guardband.planning.questions.answer import Answer, Finding, Table, counted, figure, percent
-from guardband.planning.questions.inputs import (
-    Confidence,
-    Name,
-    NotNegative,
-    Positive,
-    Row,
-    question,
-    require,
-    within,
-)
-from guardband.planning.questions.life import Evidence, Family, Life, parse_life, settle
+from guardband.domain.reading import Floats
+from guardband.domain.words import counted
+from guardband.planning.answer import Answer, AnswerTable, question
+from guardband.planning.inputs import Confidence, NotNegative, Positive, require, within
+from guardband.planning.lifetime.distributions import Distribution
+from guardband.planning.lifetime.life_model import Family, LifeInput, LifeModel
+from guardband.planning.questions.replacement import cycle_length
+from guardband.planning.wording import Statement, as_percent, as_text, gain
 
-_MANY_CYCLES = 20
-_MAX_PARTS = 300
+_MAX_SIMULATED_CYCLES = 20  # over a longer period the count is close to normal
+_RUNS = 40_000
 
 
 @question("spares")
 def spares_needed(
-    life: Evidence,
+    life: LifeInput,
     *,
     period: Positive,
     age: Positive | None = None,
@@ -44,33 +35,35 @@ def spares_needed(
     failure_deviation: NotNegative = 0,
     distribution: Family | None = None,
 ) -> Answer:
-    """The stock that lasts `period`, when parts are changed at `age` or else only on failure."""
-    known = settle(life, distribution)
-    downtimes = planned_downtime, failure_downtime, planned_deviation, failure_deviation
+    """The stock that lasts `period`, when parts are changed at `age` or else only on failure.
+
+    For N positions and cycles of mean mu and standard deviation sigma, the need over a long
+    period H is N H / mu + z sigma sqrt(N H / mu^3).
+    """
+    model = LifeModel(life, distribution)
     require(
         planned_deviation <= 10 * planned_downtime and failure_deviation <= 10 * failure_downtime,
         "`planned_deviation` and `failure_deviation` can be at most ten times their downtimes",
     )
-    policy = spares.Policy(known.life, age or math.inf, *downtimes)
-    cycle, variance = policy.cycle()
-    formula = spares.long_run_need(policy, period, positions, confidence)
-    notes, mean = known.notes(), positions * period / cycle
-    # Among erratic lives the long ones inflate the mean, and the short ones use the stock.
-    typical_cycle = min(cycle, known.life.age_at(0.7) + failure_downtime)
-    simulated = period < _MANY_CYCLES * typical_cycle
+    downtimes = planned_downtime, failure_downtime, planned_deviation, failure_deviation
+    policy = AgePolicy(model.life, age or math.inf, *downtimes)
+    cycle, variance = policy.cycle_moments()
+    notes, mean, z = model.notes(), positions * period / cycle, float(special.ndtri(confidence))
+    formula = mean + z * math.sqrt(mean * variance) / cycle
+    # If lives vary widely, the long ones raise the mean while the short ones use up the stock.
+    typical_cycle = min(cycle, model.life.age_at(0.7) + failure_downtime)
+    simulated = period < _MAX_SIMULATED_CYCLES * typical_cycle
     # Counts are whole, so even a fixed cycle has a variance of up to 1/4, from where it starts.
     deviation = math.sqrt(positions * (period * variance / cycle**3 + 1 / 4))
     if simulated:
-        use = spares.simulated_use(policy, period, positions, all_new=all_new)
+        use = policy.simulated_use(period, positions, all_new=all_new)
         covered, mean = use.cumsum().clip(0, 1), float(use @ np.arange(len(use)))
         stock = int(np.searchsorted(covered, confidence))
         start = "new" if all_new else "at any point of their lives"
-        notes.append(
-            f"The period spans few lives, so it was simulated, with parts starting {start}."
-        )
+        notes.append(f"The period spans few lives, so it was simulated. Parts start {start}.")
     else:
         require(formula < 1e12, "`period` spans too many lives to count: check its unit")
-        stock = math.ceil(mean + special.ndtri(confidence) * deviation)
+        stock = math.ceil(mean + z * deviation)
 
     def lasts(count: int) -> float:
         if simulated:
@@ -78,24 +71,19 @@ def spares_needed(
         return float(special.ndtr((count - mean) / deviation))
 
     step = max(round((stock - mean) / 3), 1)
-    counts = [count for count in range(stock - 3 * step, stock + 3 * step, step) if count >= 0]
-    table = Table("options", ("spares", "chance_enough"), [(n, lasts(n)) for n in counts])
-    average, fewer = round(mean), max(stock - 1, 0)
+    rows = [(n, lasts(n)) for n in range(stock - 3 * step, stock + 3 * step, step) if n >= 0]
+    table = AnswerTable("options", ("spares", "chance_enough"), rows)
+    usual, fewer = round(mean), max(stock - 1, 0)
     return Answer(
         f"Stock {counted(stock, 'spare')} for {counted(positions, 'position')} over "
-        f"{figure(period)}: the mean use is {figure(mean, 3)}, and the stock lasts with a chance "
-        f"of {percent(lasts(stock))}.",
-        {"spares": stock, "mean_use": mean, "long_run_formula": formula, **known.values},
+        f"{as_text(period)}: the mean use is {as_text(mean, 3)}, and the stock lasts with a chance "
+        f"of {as_percent(lasts(stock))}.",
+        {"spares": stock, "mean_use": mean, "long_run_formula": formula, **model.values},
         [table],
-        findings.gain(
-            "chance of running out",
-            1 - lasts(stock),
-            1 - lasts(average),
-            f"with {average} in stock",
-        ),
-        Finding(
-            f"With {fewer} it lasts with a chance of {percent(lasts(fewer))}, and with "
-            f"{stock + 1}, {percent(lasts(stock + 1))}.",
+        gain("chance of running out", 1 - lasts(stock), 1 - lasts(usual), f"with {usual} in stock"),
+        Statement(
+            f"With {fewer} it lasts with a chance of {as_percent(lasts(fewer))}, and with "
+            f"{stock + 1}, {as_percent(lasts(stock + 1))}.",
             {"one_fewer": lasts(fewer), "one_more": lasts(stock + 1)},
         ),
         notes,
@@ -103,81 +91,66 @@ def spares_needed(
     )
 
 
-class PartType(Row):
-    """Rows of one name are parts of one type, `installed` at different ages."""
+@dataclass(frozen=True)
+class AgePolicy:
+    """Replace at `age` or on failure. Each downtime has a mean and a standard deviation."""
 
-    name: Name
-    life: Life
-    per_machine: Annotated[int, within(1, _MAX_PARTS)] = 1
-    installed: Annotated[int, within(1, _MAX_PARTS)] | None = None  # else what all machines need
-    age: NotNegative = 0
-    spares: Annotated[int, within(0, _MAX_PARTS)] = 0
+    life: Distribution
+    age: float
+    planned_downtime: float
+    failure_downtime: float
+    planned_deviation: float = 0
+    failure_deviation: float = 0
 
+    def cycle_moments(self) -> tuple[float, float]:
+        """The mean and variance of the time between replacements. With m a mean square:
 
-@question("mean_working")
-def machines_kept_running(
-    swap: Annotated[Sequence[PartType], Field(min_length=1, max_length=50)],
-    *,
-    machines: Annotated[int, within(1, _MAX_PARTS)],
-    period: Positive,
-) -> Answer:
-    """How many machines still run after `period` without resupply, if good parts are moved."""
-    names = dict.fromkeys(row.name for row in swap)
-    types = [[row for row in swap if row.name == name] for name in names]
-    ages = [_installed_ages(rows, machines) for rows in types]
-    wanted = np.arange(1, machines + 1)
+        variance = integral of 2 t S + 2 T_f (M - age S) + 2 T_p age S + m_f F + m_p S - mu^2
+        """
+        life, age = self.life, min(self.age, self.life.landmarks[-1])
+        planned, failure = self.planned_downtime, self.failure_downtime
+        mean, survives = cycle_length(life, age, planned, failure), life.survival(age)
+        square = (
+            life.integral(lambda t: 2 * t * life.survival(t), age)
+            + 2 * failure * (life.integral(life.survival, age) - age * survives)
+            + 2 * planned * age * survives
+            + (failure**2 + self.failure_deviation**2) * (1 - survives)
+            + (planned**2 + self.planned_deviation**2) * survives
+        )
+        return float(mean), max(float(square - mean**2), 0)
 
-    def good_parts(time: float, extra: int = 0) -> list[Array]:
-        return [_good_parts(rows, own, time, extra) for rows, own in zip(types, ages, strict=True)]
+    def simulated_use(self, period: float, positions: int, *, all_new: bool) -> Floats:
+        """The chance of using 0, 1, 2... spares, in a period of few cycles.
 
-    def at_least(good: list[Array]) -> Array:
-        needed = [(wanted * rows[0].per_machine).tolist() for rows in types]
-        return cannibalisation.at_least_working(good, needed)
+        One position is simulated, with a fixed seed, and the others follow by convolution. Unless
+        all parts are new, each position starts at a random moment of a long run.
+        """
+        random = np.random.default_rng(0)
+        clock = self._draw_cycles(random, _RUNS)
+        if not all_new:  # stratified moments, which pick a cycle in proportion to its length
+            ends = clock.cumsum()
+            moments = (np.arange(_RUNS) + 0.5) / _RUNS * ends[-1]
+            clock = ends[np.searchsorted(ends, moments)] - moments
+        used = np.zeros(_RUNS, int)
+        while (running := clock <= period).any():
+            used += running
+            clock[running] += self._draw_cycles(random, int(running.sum()))
+        one = np.bincount(used) / _RUNS
+        # The total stays within a few standard deviations of its mean, so a short FFT is enough.
+        reach = positions * used.mean() + 12 * math.sqrt(positions) * used.std() + 4 * len(one)
+        size = fft.next_fast_len(int(reach))
+        return np.clip(fft.irfft(fft.rfft(one, size) ** positions, size), 0, 1)
 
-    # Left alone, each machine keeps the parts that it was listed with, in order.
-    intact = np.ones(machines)
-    for (row, *_), own in zip(types, ages, strict=True):
-        lasting = np.zeros(machines * row.per_machine)
-        lasting[: len(own)] = 1 - parse_life(row.life).fails_within(period, own[: len(lasting)])
-        intact *= lasting.reshape(machines, -1).prod(axis=1)
-    unswapped = cannibalisation.count_distribution(intact)[::-1].cumsum()[::-1][1:]
-    good = good_parts(period)
-    chances, measure = at_least(good), "mean number running"
-    means = [(time, at_least(good_parts(time)).sum()) for time in np.linspace(0, period, 6)[:-1]]
-    decline = Table("decline", ("time", "mean_working"), [*means, (period, chances.sum())])
-    most, scarcest = max(
-        (at_least([*good[:at], more, *good[at + 1 :]]).sum(), types[at][0].name)
-        for at, more in enumerate(good_parts(period, extra=1))
-    )
-    rows = list(zip(wanted, chances, unswapped, strict=True))
-    return Answer(
-        f"By swapping parts, expect {figure(chances.sum(), 3)} of {counted(machines, 'machine')} "
-        f"to be running after {figure(period)}.",
-        {"mean_working": chances.sum()},
-        [Table("working", ("at_least", "chance", "chance_left_alone"), rows), decline],
-        findings.gain(measure, chances.sum(), intact.sum(), "with no part moved"),
-        findings.lever(scarcest, "one more spare", measure, most),
-        chart=decline.chart("mean_working", style="lines"),
-    )
+    def _draw_cycles(self, random: np.random.Generator, count: int) -> Floats:
+        def downtimes(mean: float, deviation: float) -> Floats:
+            if mean == 0 or deviation == 0:
+                return np.full(count, mean)
+            return random.gamma((mean / deviation) ** 2, deviation**2 / mean, count)
 
-
-def _installed_ages(rows: list[PartType], machines: int) -> Array:
-    name = quoted(rows[0].name)
-    alike = len({(row.life, row.per_machine) for row in rows}) == 1
-    require(
-        len(rows) == 1 or (alike and all(row.installed for row in rows)),
-        f"the rows of {name} need one life and per_machine, and each its number installed",
-    )
-    counts = [row.installed or machines * row.per_machine for row in rows]
-    total = sum(counts) + sum(row.spares for row in rows)
-    require(total <= _MAX_PARTS, f"{name} has over {_MAX_PARTS} parts, spares included")
-    return np.repeat([row.age for row in rows], counts)
-
-
-def _good_parts(rows: list[PartType], ages: Array, time: float, extra: int) -> Array:
-    life, stock = parse_life(rows[0].life), extra + sum(row.spares for row in rows)
-    if stock == 0 or time == 0:
-        return cannibalisation.count_distribution(1 - life.fails_within(time, ages))
-    if isinstance(life, Weibull) and life.shape == 1:
-        return cannibalisation.good_with_spares(len(ages), stock, min(time / life.scale, 1e4))
-    return cannibalisation.simulated_good_with_spares(life, ages, stock, time)
+        strata = (random.permutation(count) + random.random(count)) / count
+        lives = self.life.age_at(-np.log(strata))
+        return np.where(
+            lives < self.age,
+            lives + downtimes(self.failure_downtime, self.failure_deviation),
+            self.age + downtimes(self.planned_downtime, self.planned_deviation),
+        )

@@ -1,1 +1,1 @@
-"""Planning for a site: inputs from its records, a class's outlook, and accepted schedules."""
+"""Planning for a site: inputs from its records, inspection schedules and the work list."""

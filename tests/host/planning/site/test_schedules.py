@@ -4,11 +4,11 @@ import pytest
 from icalendar import Calendar
 from pytest import approx
 
-from guardband.cli.site_options import now_ms
+from guardband.domain.durations import unix_ms
 from guardband.errors import UserError
 from guardband.planning.site import schedules
-from guardband.planning.site.calendar import calendar_file
-from tests.support.plans import words
+from guardband.planning.site.schedules import calendar_file
+from tests.support.plan_examples import plan_arguments
 
 DAY_MS = 86_400_000
 
@@ -16,8 +16,8 @@ DAY_MS = 86_400_000
 @pytest.fixture
 def accept(site, store):
     def start(days, renews, asset="pump", task="Trip test"):
-        wanted = schedules.Wanted(asset, task, [day * 86_400 for day in days], renews)
-        return schedules.accept(site, store, wanted, "ann", 0)
+        request = schedules.ScheduleRequest(asset, task, [day * 86_400 for day in days], renews)
+        return schedules.accept(site, store, request, "ann", 0)
 
     return start
 
@@ -32,7 +32,7 @@ def test_a_job_comes_due_and_stays_overdue_until_it_is_done(store, accept):
         schedules.mark_done(store, number, "ann", 12 * DAY_MS, due_ms=10 * DAY_MS)
 
 
-def test_a_late_check_stands_for_those_missed_but_not_for_the_renewal(store, accept):
+def test_a_late_check_replaces_those_missed_but_not_the_renewal(store, accept):
     number = accept([10, 20, 30, 40], True)
     assert schedules.mark_done(store, number, "ann", 25 * DAY_MS).due_ms == 30 * DAY_MS
     renewal = schedules.mark_done(store, number, "ann", 45 * DAY_MS)
@@ -79,13 +79,13 @@ def test_the_calendar_holds_a_year_of_jobs(site, store, accept):
 
 def test_a_schedule_goes_from_the_command_to_the_work_list(cli, site, tmp_path):
     every = "inspect every --life 150 --service-time 0.5 --accept pump"
-    assert "--accept needs --time-unit" in cli(*words(every)).err
-    assert "now schedule 1" in cli(*words(f"{every} --time-unit d --task 'Trip test'")).out
-    [job] = cli(*words("inspect jobs --json")).json["jobs"]
-    assert (job["due_ms"] - now_ms()) / DAY_MS == approx(12.083, abs=0.01)
-    assert "Trip test" in cli(*words("inspect jobs")).out
-    assert "next due" in cli(*words("inspect done 1")).out
-    cli(*words("inspect calendar jobs.ics"))
+    assert "--accept needs --time-unit" in cli(*plan_arguments(every)).err
+    assert "now schedule 1" in cli(*plan_arguments(f"{every} --time-unit d --task 'Trip test'")).out
+    [job] = cli(*plan_arguments("inspect jobs --json")).json["jobs"]
+    assert (job["due_ms"] - unix_ms()) / DAY_MS == approx(12.083, abs=0.01)
+    assert "Trip test" in cli(*plan_arguments("inspect jobs")).out
+    assert "next due" in cli(*plan_arguments("inspect done 1")).out
+    cli(*plan_arguments("inspect calendar jobs.ics"))
     assert (tmp_path / "jobs.ics").read_bytes().count(b"BEGIN:VEVENT") == 30
-    cli(*words("inspect stop 1"))
-    assert "No schedule" in cli(*words("inspect jobs")).out
+    cli(*plan_arguments("inspect stop 1"))
+    assert "No schedule" in cli(*plan_arguments("inspect jobs")).out

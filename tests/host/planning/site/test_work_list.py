@@ -5,12 +5,12 @@ from guardband.domain.user_text import By
 from guardband.planning.site import schedules
 from guardband.planning.site.work_list import work_list
 from guardband.records import work_log
-from tests.support.dashboard import Plant, pump_site
+from tests.support.dashboard import PumpPlant, pump_site
 
 
 @pytest.fixture
 def plant(tmp_path, store):
-    return Plant(pump_site(tmp_path), store).start()
+    return PumpPlant(pump_site(tmp_path), store).start()
 
 
 def jobs(plant):
@@ -34,8 +34,8 @@ def test_jobs_go_by_risk_times_downtime_cost_over_length(plant):
 
 
 def test_an_inspection_joins_the_list_when_it_is_due(plant):
-    wanted = schedules.Wanted("fan", "Check the belt", [100, 200], renews=False)
-    schedules.accept(plant.site, plant.store, wanted, "Ana", plant.now_ms)
+    request = schedules.ScheduleRequest("fan", "Check the belt", [100, 200], renews=False)
+    schedules.accept(plant.site, plant.store, request, "Ana", plant.now_ms)
     assert jobs(plant) == []
     plant.wait(101)
     assert [(job.inspection.title, job.risk) for job in jobs(plant)] == [("Check the belt", 0.2)]
