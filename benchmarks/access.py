@@ -23,12 +23,13 @@ from types import SimpleNamespace
 
 from benchmarks.speed import usage
 from guardband.store import Store, counters
-from guardband.transport.broker import wire
-from guardband.transport.token_bucket import BYTES_PER_S, MESSAGE_BYTES
+from guardband.transport import packets
+from guardband.transport.link import MAX_NODE_BYTES_PER_S, MESSAGE_COST_BYTES
 from tests.support.brokers import BROKERS, LOOPBACK
-from tests.support.guarded import Guarded, Line, drain_a_backlog, sized
 from tests.support.messages import counted, report
-from tests.support.serving import Served
+from tests.support.raw_mqtt import RawClient, sized
+from tests.support.secured_site import SecuredSite, drain_a_backlog
+from tests.support.serving import ServeProcess
 from tests.support.waiting import until
 
 BACKLOG_READINGS = 20_000
@@ -48,11 +49,11 @@ def cli(*arguments):
 def served(kind, nodes, *setup):
     with (
         TemporaryDirectory() as folder,
-        Guarded(cli, Path(folder), kind, *setup, nodes=nodes) as plant,
-        Served(Path(folder), tomllib.loads(plant.file.read_text())) as daemon,
+        SecuredSite(cli, Path(folder), kind, *setup, nodes=nodes) as plant,
+        ServeProcess(Path(folder), tomllib.loads(plant.file.read_text())) as daemon,
     ):
         plant.broker_pid = (plant.mosquitto or daemon).process.pid
-        time.sleep(1)  # for the companions' first ticks
+        time.sleep(1)  # for the background tasks' first ticks
         yield plant
 
 
@@ -70,14 +71,14 @@ def reconnect(plant, names):
 
 def flood(broker, node, password, readings_each, quality, sent):
     """Valid reports, as fast as the broker takes them, with no wait for any answer."""
-    line = Line(broker.port, broker.ca_file).log_in(node, password)
+    line = RawClient(broker.port, broker.ca_file).log_in(node, password)
     # Its receipts are thrown away beneath TLS, whose state two threads cannot share.
     raw = socket.fromfd(line.socket.fileno(), socket.AF_INET, socket.SOCK_STREAM)
     threading.Thread(target=discard, args=[raw], daemon=True).start()
     pairs = [[n, 1.5] for n in range(readings_each)]
     topic, payload, _ = report(123456789, node=node, readings={"vibration": pairs})
     body = sized(topic) + b"\0\1" * quality + payload
-    before, after = wire.packet(wire.PUBLISH, body, quality << 1).split(b"123456789")
+    before, after = packets.packet(packets.PUBLISH, body, quality << 1).split(b"123456789")
     batch = max(1, 200 // readings_each)
     for start in range(10**8, 10**8 + MAX_FLOOD_REPORTS, batch):
         seqs = range(start, start + batch)
@@ -118,7 +119,7 @@ def measure_logins(plant, names):
 def measure_backlog(plant):
     drain_s = drain_a_backlog(plant.site, BACKLOG_READINGS)
     # A full report has 64 readings of about 20 bytes.
-    share = BACKLOG_READINGS * (20 + MESSAGE_BYTES / 64) / drain_s / BYTES_PER_S
+    share = BACKLOG_READINGS * (20 + MESSAGE_COST_BYTES / 64) / drain_s / MAX_NODE_BYTES_PER_S
     print(f"  a backlog drains at {BACKLOG_READINGS / drain_s:,.0f} readings a second,", end="")
     print(f" about {share:.0%} of the limit; refused: {refused(plant, 'pump')}")
 
@@ -150,8 +151,8 @@ def main():
     parser.add_argument("--nodes", type=int, default=500)
     parser.add_argument("--broker", choices=BROKERS)
     chosen = parser.parse_args()
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(chosen.nodes + 1000, most_files), most_files))
+    max_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(chosen.nodes + 1000, max_files), max_files))
     names = [f"node-{number}" for number in range(chosen.nodes)]
     for kind in [chosen.broker] if chosen.broker else BROKERS:
         print(kind, flush=True)

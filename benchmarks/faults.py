@@ -11,8 +11,8 @@ import time
 from pathlib import Path
 
 from tests.faults import campaign
-from tests.faults.audit import audit, diaries_of
-from tests.faults.stage import Stage
+from tests.faults.audit import audit, journals_of
+from tests.faults.site import FaultSite
 
 NODES = (
     *("plain-1", "plain-2", "plain-3", "roomy-1", "roomy-2", "roomy-twinned", "steady"),
@@ -20,7 +20,7 @@ NODES = (
 )
 # A fault of these lanes hits every node.
 HOST_SHARES = {campaign.DAEMON: 0.07, campaign.BROKER: 0.03, campaign.HOST_LINK: 0.06}
-SECONDS_A_FAULT = 0.3
+SECONDS_PER_FAULT = 0.3
 
 
 def shares(faults):
@@ -36,17 +36,17 @@ def main():
     given = parser.parse_args()
     folder, began_s = Path(tempfile.mkdtemp(prefix="guardband-faults-")), time.monotonic()
     lanes = campaign.plan(shares(given.faults), given.seed)
-    with Stage(folder, NODES, given.seed) as stage:
-        bitten = campaign.run(stage, lanes, given.faults * SECONDS_A_FAULT)
-        states = stage.settle()
-        with stage.store.read() as connection:
-            found = audit(connection, diaries_of(stage), states)
-    for name, count in [*sorted(bitten.items()), ("", ""), *found.figures.items()]:
+    with FaultSite(folder, NODES, given.seed) as site:
+        done = campaign.run(site, lanes, given.faults * SECONDS_PER_FAULT)
+        states = site.settle()
+        with site.store.read() as connection:
+            found = audit(connection, journals_of(site), states)
+    for name, count in [*sorted(done.items()), ("", ""), *found.figures.items()]:
         print(f"{count:>8}  {name}")
-    problems = found.problems + [line for line in stage.host.log if "Traceback" in line]
-    print(f"\n{bitten.total()} faults in {time.monotonic() - began_s:.0f} s, seed {given.seed}")
+    problems = found.problems + [line for line in site.daemon.log if "Traceback" in line]
+    print(f"\n{done.total()} faults in {time.monotonic() - began_s:.0f} s, seed {given.seed}")
     if problems:
-        sys.exit("\n".join([*problems, f"The diaries, the log and the database are in {folder}"]))
+        sys.exit("\n".join([*problems, f"The journals, the log and the database are in {folder}"]))
     print("The audit finds nothing wrong.")
     shutil.rmtree(folder)
 

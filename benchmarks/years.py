@@ -12,14 +12,14 @@ from guardband.daemon import retention
 from guardband.store import Store, nodes, readings, records, trend
 from guardband.store.readings import DAY_MS
 
-YEARS, LIVES_A_YEAR, PERIOD_MS = 3, 12, 10_000
+YEARS, LIVES_PER_YEAR, PERIOD_MS = 3, 12, 10_000
 YEAR_MS = 360 * DAY_MS
 START_MS = 20_000 * DAY_MS
 
 
 def add_life(store, random, start_ms):
     """Returns the time of its one spike, a single reading."""
-    at_ms = start_ms + np.arange(0, YEAR_MS // LIVES_A_YEAR, PERIOD_MS)
+    at_ms = start_ms + np.arange(0, YEAR_MS // LIVES_PER_YEAR, PERIOD_MS)
     values = np.linspace(1, 5, len(at_ms)) + random.normal(0, 0.1, len(at_ms))
     values[spike := random.integers(len(at_ms))] = 20
     end = records.Entry(kind="service", at_ms=int(at_ms[-1]), channel_ids=(1,), author="crew")
@@ -53,12 +53,12 @@ def main():
             nodes.register(connection, {"pump": ["vibration"]})
         for year in range(1, YEARS + 1):
             now_ms = START_MS + year * YEAR_MS
-            starts_ms = range(now_ms - YEAR_MS, now_ms, YEAR_MS // LIVES_A_YEAR)
+            starts_ms = range(now_ms - YEAR_MS, now_ms, YEAR_MS // LIVES_PER_YEAR)
             spikes_ms = [add_life(store, random, start_ms) for start_ms in starts_ms]
-            print(f"year {year}, before upkeep: {describe(store, now_ms, spikes_ms)}")
+            print(f"year {year}, before thinning: {describe(store, now_ms, spikes_ms)}")
             for _ in retention.steps(site, store, now_ms):
                 pass
-            print(f"year {year}, after upkeep:  {describe(store, now_ms, spikes_ms)}")
+            print(f"year {year}, after thinning:  {describe(store, now_ms, spikes_ms)}")
 
 
 if __name__ == "__main__":

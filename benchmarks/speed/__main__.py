@@ -23,18 +23,20 @@ def say(text):
     print(text, flush=True)
 
 
-def judge(name, value, form, *, least=None, most=None):
+def judge(name, value, form, *, minimum=None, maximum=None):
     """Prints a figure beside its target, and says whether it is met."""
-    met = value >= least if most is None else value <= most
-    target = f"at least {form.format(least)}" if most is None else f"at most {form.format(most)}"
+    met = value >= minimum if maximum is None else value <= maximum
+    target = (
+        f"at least {form.format(minimum)}" if maximum is None else f"at most {form.format(maximum)}"
+    )
     say(f"{'ok    ' if met else 'MISSED'} {name}: {form.format(value)} (target: {target})")
     return met
 
 
 def note_rate(name, rate):
-    messages_a_second, cpu_us = rate
-    say(f"       {name}: {messages_a_second:,.0f} messages/s, {cpu_us:.0f} us of CPU each")
-    return messages_a_second
+    messages_per_s, cpu_us = rate
+    say(f"       {name}: {messages_per_s:,.0f} messages/s, {cpu_us:.0f} us of CPU each")
+    return messages_per_s
 
 
 def ingest(folder):
@@ -43,11 +45,11 @@ def ingest(folder):
         idle.append(note_rate("idle paho subscriber", throughput.idle_subscriber(folder, single)))
         stored.append(note_rate("daemon", throughput.daemon(folder / f"single-{turn}", single, 1)))
     yield judge(
-        "durable ingest, of paho's rate", median(stored) / median(idle), "{:.0%}", least=0.7
+        "durable ingest, of paho's rate", median(stored) / median(idle), "{:.0%}", minimum=0.7
     )
     batched = throughput.daemon(folder / "batched", throughput.flood(10_000, 100), 100)
-    readings_a_second = 100 * note_rate("daemon, batches of 100", batched)
-    yield judge("readings a second in batches", readings_a_second, "{:,.0f}", least=50_000)
+    readings_per_s = 100 * note_rate("daemon, batches of 100", batched)
+    yield judge("readings a second in batches", readings_per_s, "{:,.0f}", minimum=50_000)
 
 
 def steady_plant(folder):
@@ -55,18 +57,18 @@ def steady_plant(folder):
         small_cost = steady_cost(small)
     with plant.running(folder / "large", 5000) as large:
         cpu, memory = np.divide(steady_cost(large), small_cost)
-        yield judge("CPU, from 500 to 5,000 nodes", cpu, "{:.1f} times", most=10)
-        yield judge("memory, from 500 to 5,000 nodes", memory, "{:.1f} times", most=10)
+        yield judge("CPU, from 500 to 5,000 nodes", cpu, "{:.1f} times", maximum=10)
+        yield judge("memory, from 500 to 5,000 nodes", memory, "{:.1f} times", maximum=10)
         alarms = large.alarms(600, apart_s=0.06, refit_every=100)
         peaks_mb = usage.peaks_mb(large.pid)
     in_refits = [each for each in alarms if each.during_refit]
-    yield judge("alarms during refits", len(in_refits), "{}", least=MIN_ALARMS_IN_REFITS)
+    yield judge("alarms during refits", len(in_refits), "{}", minimum=MIN_ALARMS_IN_REFITS)
     for name, chosen in (("all", alarms), ("during refits", in_refits or alarms)):
-        half, most, worst = np.percentile([1000 * a.latency_s for a in chosen], [50, 99, 100])
+        half, p99, worst = np.percentile([1000 * a.latency_s for a in chosen], [50, 99, 100])
         say(f"       alarm to API, {name}: median {half:.0f} ms, worst {worst:.0f} ms")
-        yield judge(f"alarm to API, {name}, 99th percentile", most, "{:.0f} ms", most=250)
+        yield judge(f"alarm to API, {name}, 99th percentile", p99, "{:.0f} ms", maximum=250)
     say(f"       daemon and children: {' + '.join(f'{each:.0f}' for each in peaks_mb)} MB")
-    yield judge("peak memory, summed", sum(peaks_mb), "{:.0f} MB", most=400)
+    yield judge("peak memory, summed", sum(peaks_mb), "{:.0f} MB", maximum=400)
 
 
 def steady_cost(served):
@@ -83,7 +85,7 @@ def help_page(_folder):
             [sys.executable, "-m", "guardband", "--help"], check=True, capture_output=True
         )
         times_s.append(time.perf_counter() - began_s)
-    yield judge("guardband --help", median(times_s), "{:.2f} s", most=0.3)
+    yield judge("guardband --help", median(times_s), "{:.2f} s", maximum=0.3)
 
 
 PARTS = {"ingest": ingest, "plant": steady_plant, "help": help_page}

@@ -12,30 +12,30 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.speed import usage
-from benchmarks.speed.crowd import Crowd, publication
+from benchmarks.speed.traffic import TrafficSource, publication
 from guardband.config import build_site
 from guardband.store import Store, downlink, nodes, readings, records
 from guardband.store.readings import HOUR_MS
 from guardband.tuning.site_edits import apply_site
 from guardband_protocol import topics
 from tests.support.brokers import LOOPBACK, Mosquitto
-from tests.support.serving import Served
+from tests.support.serving import ServeProcess
 from tests.support.waiting import until
 
 REPORT_S = 10
-REPORTS_A_HEALTH = 6
+REPORTS_PER_HEALTH = 6
 WORN_NODES = 240  # each has a whole life behind it, for the refits
 BEARING = {"nominal": 1, "main_limit": 7, "preventive_cost": 1, "failure_cost": 5}
 
 
-class Alarm(NamedTuple):
+class AlarmTiming(NamedTuple):
     latency_s: float
     during_refit: bool  # the worker was fitting, or the result was on its way to the nodes
 
 
-class Plant:
-    def __init__(self, served, crowd, count):
-        self._served, self._crowd, self.count = served, crowd, count
+class SimulatedPlant:
+    def __init__(self, served, traffic, count):
+        self._served, self._traffic, self.count = served, traffic, count
         self._epoch_ms = round(1000 * time.time()) - 1000
         self._seqs = [itertools.count() for _ in range(count)]
         self._verdicts = ["ok"] * count
@@ -45,12 +45,12 @@ class Plant:
         self._confirmed_s = 0.0
         self.learned = 0  # sets that came after the first
 
-    def say(self, number, kind, **fields):
+    def send(self, number, kind, **fields):
         with self._sending:
             if kind == "report":
                 fields |= {"seq": next(self._seqs[number]), "epoch_ms": self._epoch_ms}
                 self.reports += 1
-            self._crowd.send(publication(f"node-{number}", kind, **fields))
+            self._traffic.send(publication(f"node-{number}", kind, **fields))
 
     def uptime_ms(self):
         return round(1000 * time.time()) - self._epoch_ms
@@ -62,10 +62,10 @@ class Plant:
             if stopping.wait(began_s + turn * REPORT_S / self.count - time.monotonic()):
                 return
             lap, number = divmod(turn, self.count)
-            self.say(number, "report", readings={"wear": [[self.uptime_ms(), 1 + turn % 7 / 50]]})
-            if (lap + number) % REPORTS_A_HEALTH == 0:
+            self.send(number, "report", readings={"wear": [[self.uptime_ms(), 1 + turn % 7 / 50]]})
+            if (lap + number) % REPORTS_PER_HEALTH == 0:
                 verdicts = {"wear": self._verdicts[number]}
-                self.say(number, "health", uptime_ms=self.uptime_ms(), verdicts=verdicts)
+                self.send(number, "health", uptime_ms=self.uptime_ms(), verdicts=verdicts)
 
     def cpu_share(self, duration_s):
         """Of one core, for the daemon without its worker."""
@@ -84,7 +84,7 @@ class Plant:
                     revision = each.revision
                     if each.kind == topics.DESIRED:
                         number = int(each.node.removeprefix("node-"))
-                        self.say(number, "reported", version=each.version, digest=each.digest)
+                        self.send(number, "reported", version=each.version, digest=each.digest)
                         self.learned += each.version > 1
                         self._confirmed_s = time.monotonic()
 
@@ -96,15 +96,17 @@ class Plant:
             for number in range(count):
                 if number % refit_every == 0:
                     failure = {"at_ms": self.uptime_ms(), "kind": "failure"}
-                    self.say(number // refit_every, "report", events=[failure])
+                    self.send(number // refit_every, "report", events=[failure])
                 node, delivering = WORN_NODES + number, time.monotonic() - self._confirmed_s < 0.3
                 refitting = delivering or usage.has_running_child(self.pid)
                 self._verdicts[node] = "main"
                 change = {"at_ms": self.uptime_ms(), "channel": "wear", "verdict": "main"}
                 sent[f"node-{node}"] = time.perf_counter(), refitting
-                self.say(node, "report", verdicts=[change])
+                self.send(node, "report", verdicts=[change])
                 time.sleep(gaps_s[number])
-        return [Alarm(shown.result()[node] - at_s, busy) for node, (at_s, busy) in sent.items()]
+        return [
+            AlarmTiming(shown.result()[node] - at_s, busy) for node, (at_s, busy) in sent.items()
+        ]
 
     def _follow_api(self, count):
         """When each node's alarm was first seen. The wait between requests counts against us."""
@@ -137,20 +139,20 @@ def running(folder, count):
     _write_history(build_site(tables, folder))
     with (
         Mosquitto(folder) as broker,
-        Served(folder, {"broker": broker.table, **tables}) as served,
-        Crowd(broker.port) as crowd,
+        ServeProcess(folder, {"broker": broker.table, **tables}) as served,
+        TrafficSource(broker.port) as traffic,
     ):
-        plant, stopping = Plant(served, crowd, count), threading.Event()
+        plant, stopping = SimulatedPlant(served, traffic, count), threading.Event()
         for number in range(count):
-            plant.say(number, "presence", online=True, device=str(number))
-            plant.say(number, "health", uptime_ms=plant.uptime_ms(), verdicts={"wear": "ok"})
+            plant.send(number, "presence", online=True, device=str(number))
+            plant.send(number, "health", uptime_ms=plant.uptime_ms(), verdicts={"wear": "ok"})
         with ThreadPoolExecutor() as pool:
-            traffic = [pool.submit(each, stopping) for each in (plant.run, plant.confirm)]
+            senders = [pool.submit(each, stopping) for each in (plant.run, plant.confirm)]
 
             def is_settled():
-                for each in filter(Future.done, traffic):
+                for each in filter(Future.done, senders):
                     each.result()  # it can only have failed
-                return plant.learned >= count and crowd.acked >= plant.reports - count / REPORT_S
+                return plant.learned >= count and traffic.acked >= plant.reports - count / REPORT_S
 
             try:
                 until(is_settled, 120)
@@ -158,9 +160,9 @@ def running(folder, count):
                 yield plant
             finally:
                 stopping.set()
-        for each in traffic:
+        for each in senders:
             each.result()
-        until(lambda: crowd.acked == plant.reports)
+        until(lambda: traffic.acked == plant.reports)
 
 
 def _write_history(site):

@@ -8,19 +8,19 @@ import sqlalchemy as sa
 from paho.mqtt import client as paho
 
 from benchmarks.speed import usage
-from benchmarks.speed.crowd import Crowd, publication
+from benchmarks.speed.traffic import TrafficSource, publication
 from guardband.store import Store
 from guardband.store.tables.readings import readings
 from tests.support.brokers import LOOPBACK, Mosquitto
-from tests.support.serving import Served
+from tests.support.serving import ServeProcess
 from tests.support.waiting import until
 
 NODES = 1000
 
 
 class Rate(NamedTuple):
-    messages_a_second: float
-    cpu_us_a_message: float
+    messages_per_s: float
+    cpu_us_per_message: float
 
 
 def flood(messages, readings_each):
@@ -39,12 +39,12 @@ def flood(messages, readings_each):
 def idle_subscriber(folder, packets):
     context = multiprocessing.get_context("spawn")
     ready, done = context.Event(), context.Event()
-    with Mosquitto(folder) as broker, Crowd(broker.port) as crowd:
+    with Mosquitto(folder) as broker, TrafficSource(broker.port) as traffic:
         process = context.Process(target=_count, args=(broker.port, len(packets), ready, done))
         process.start()
         try:
             ready.wait()
-            return _timed(crowd, packets, process.pid, done.is_set)
+            return _timed(traffic, packets, process.pid, done.is_set)
         finally:
             process.kill()
 
@@ -68,21 +68,21 @@ def daemon(folder, packets, readings_each):
     nodes = {f"node-{number}": {"channels": {"wear": {}}} for number in range(NODES)}
     with (
         Mosquitto(folder) as broker,
-        Served(folder, {"broker": broker.table, "nodes": nodes}) as served,
-        Crowd(broker.port) as crowd,
+        ServeProcess(folder, {"broker": broker.table, "nodes": nodes}) as served,
+        TrafficSource(broker.port) as traffic,
     ):
-        time.sleep(2)  # for the companions' first ticks
-        rate = _timed(crowd, packets, served.process.pid, lambda: crowd.acked >= len(packets))
+        time.sleep(2)  # for the background tasks' first ticks
+        rate = _timed(traffic, packets, served.process.pid, lambda: traffic.acked >= len(packets))
     with Store.open(folder / "guardband.db") as store, store.read() as connection:
         stored = connection.scalar(sa.select(sa.func.count()).select_from(readings))
     assert stored == len(packets) * readings_each
     return rate
 
 
-def _timed(crowd, packets, pid, is_done):
+def _timed(traffic, packets, pid, is_done):
     data = b"".join(packets)
     began_s, began_cpu_s = time.perf_counter(), usage.cpu_s(pid)
-    crowd.send(data)
+    traffic.send(data)
     until(is_done, 300)
     wall_s, cpu_s = time.perf_counter() - began_s, usage.cpu_s(pid) - began_cpu_s
     return Rate(len(packets) / wall_s, 1e6 * cpu_s / len(packets))

@@ -1,4 +1,4 @@
-"""Compares the database with each board's own diary, entry by entry.
+"""Compares the database with each board's own journal, entry by entry.
 
 An entry is ("read" | "verdict" | "event", its number). No two readings of a node have one value,
 and a verdict change carries its reading's, so neither times nor report numbers are needed.
@@ -16,7 +16,7 @@ READ, VERDICT, EVENT = "read", "verdict", "event"
 
 
 @dataclass
-class Account:
+class JournalSummary:
     """What a node's boards say that they did."""
 
     made: set = field(default_factory=set)
@@ -33,74 +33,74 @@ class Audit:
     problems: list = field(default_factory=list)
     figures: Counter = field(default_factory=Counter)
 
-    def demand(self, holds, problem):
+    def require(self, holds, problem):
         if not holds:
             self.problems.append(problem)
 
 
-def audit(connection, diaries, states):
-    """`diaries` has each node's, a twin's first; `states` what each node said at the end."""
+def audit(connection, journals, states):
+    """`journals` has each node's, a twin's first; `states` what each node said at the end."""
     found = Audit()
-    for name, own in diaries.items():
-        account = Account()
-        for diary in own:
-            _read_diary(diary, account)
-        _audit_entries(connection, name, account, found)
-        _audit_state(connection, name, account, states[name], found)
+    for name, own in journals.items():
+        summary = JournalSummary()
+        for journal in own:
+            _read_journal(journal, summary)
+        _audit_entries(connection, name, summary, found)
+        _audit_state(connection, name, summary, states[name], found)
     figures, totals = found.figures, counters.totals(connection)
     figures["duplicate reports recognised"] = totals.get(counters.DUPLICATES, 0)
     clashes = figures["readings counted as clashing"] = totals.get(counters.CLASHING_READINGS, 0)
     missing = figures["acknowledged readings not stored"]
-    found.demand(missing <= clashes, f"{missing - clashes} acknowledged readings are missing")
+    found.require(missing <= clashes, f"{missing - clashes} acknowledged readings are missing")
     return found
 
 
-def _audit_entries(connection, name, account, found):
+def _audit_entries(connection, name, summary, found):
     times_stored = _stored(connection, name)
     stored, figures = set(times_stored), found.figures
     counted = {count.name: count.total for count in counters.read(connection, name)}
     dropped_readings = counted.get(counters.DROPPED_READINGS, 0)
     dropped_notes = counted.get(counters.DROPPED_EVENTS, 0)
-    # An acknowledged reading that is missing must be a counted clash, which `audit` sees to.
-    missing = account.acknowledged - stored
-    lost = account.made - stored - missing
+    # An acknowledged reading that is missing must be a counted clash, which `audit` checks.
+    missing = summary.acknowledged - stored
+    lost = summary.made - stored - missing
     lost_notes = {entry for entry in lost if entry[0] != READ}
     uncounted = len(lost) - dropped_readings - dropped_notes
 
     for entries, what in (
         ({entry for entry, times in times_stored.items() if times > 1}, "are stored twice"),
-        (stored - account.made, "are stored but never happened"),
+        (stored - summary.made, "are stored but never happened"),
         ({entry for entry in missing if entry[0] != READ}, "were acknowledged and are missing"),
     ):
-        found.demand(not entries, f"{name}: {len(entries)} entries {what}: {sorted(entries)[:5]}")
-    found.demand(
-        0 <= uncounted <= account.lost_at_most,
-        f"{name}: {uncounted} entries are lost uncounted, and it owns to {account.lost_at_most}",
+        found.require(not entries, f"{name}: {len(entries)} entries {what}: {sorted(entries)[:5]}")
+    found.require(
+        0 <= uncounted <= summary.lost_at_most,
+        f"{name}: {uncounted} entries are lost uncounted, and its bound is {summary.lost_at_most}",
     )
-    found.demand(
-        dropped_readings <= account.dropped_readings and dropped_notes <= account.dropped_notes,
+    found.require(
+        dropped_readings <= summary.dropped_readings and dropped_notes <= summary.dropped_notes,
         f"{name}: the host counts more as dropped than the node did",
     )
-    found.demand(
-        len(lost_notes - account.at_risk) <= account.dropped_notes,
-        f"{name}: notes are lost though there was room: {sorted(lost_notes - account.at_risk)[:5]}",
+    found.require(
+        len(lost_notes - summary.at_risk) <= summary.dropped_notes,
+        f"{name}: notes are lost though there was room: {sorted(lost_notes - summary.at_risk)[:5]}",
     )
     figures.update(
         {
-            "readings taken": sum(kind == READ for kind, _ in account.made),
-            "verdict changes and events": sum(kind != READ for kind, _ in account.made),
-            "entries acknowledged": len(account.acknowledged),
+            "readings taken": sum(kind == READ for kind, _ in summary.made),
+            "verdict changes and events": sum(kind != READ for kind, _ in summary.made),
+            "entries acknowledged": len(summary.acknowledged),
             "acknowledged readings not stored": sum(kind == READ for kind, _ in missing),
             "readings counted as dropped": dropped_readings,
             "changes and events counted as dropped": dropped_notes,
             "entries lost in power cuts": uncounted,
-            "the nodes' bound on those": account.lost_at_most,
+            "the nodes' bound on those": summary.lost_at_most,
             "changes and events among those": len(lost_notes) - dropped_notes,
         }
     )
 
 
-def _audit_state(connection, name, account, state, found):
+def _audit_state(connection, name, summary, state, found):
     known, wanted = nodes.present(connection)[name], downlink.desired(connection, name)
     runs_wanted = all(state[key] == wanted[key] for key in ("version", "channels"))
     for holds, what in (
@@ -109,9 +109,12 @@ def _audit_state(connection, name, account, state, found):
         (delivery_of(known).state == "confirmed", "is not known to run the wanted tolerances"),
         (known.channels["wear"].verdict == state["verdict"], "is shown with a stale verdict"),
         (known.online, "is shown as offline"),
-        (known.health.get("lost_at_most") == account.last_bound, "has not told its bound on loss"),
+        (
+            known.health.get("lost_at_most") == summary.last_bound,
+            "has not reported its bound on loss",
+        ),
     ):
-        found.demand(holds, f"{name} {what}")
+        found.require(holds, f"{name} {what}")
 
 
 def _stored(connection, name):
@@ -123,27 +126,27 @@ def _stored(connection, name):
     )
 
 
-def _read_diary(diary, account):
-    starts = [place for place, entry in enumerate(diary) if entry[0] == "boot"]
+def _read_journal(journal, summary):
+    starts = [place for place, entry in enumerate(journal) if entry[0] == "boot"]
     sent = {}
     for start, end in zip(starts, [*starts[1:], None], strict=True):
-        boot, dropped = diary[start:end], (0, 0)
+        boot, dropped = journal[start:end], (0, 0)
         for kind, *details in boot:
             if kind in (READ, VERDICT, EVENT):
-                account.made.add((kind, details[0]))
+                summary.made.add((kind, details[0]))
             elif kind == "sent":
                 sent[details[0]["boot"], details[0]["seq"]] = details[0]
             elif kind == "acknowledged":
                 for seq in details[1]:
-                    account.acknowledged.update(_contents(sent.get((details[0], seq), {})))
+                    summary.acknowledged.update(_contents(sent.get((details[0], seq), {})))
             elif kind == "dropped":
                 dropped = details
-        account.dropped_readings += dropped[0]
-        account.dropped_notes += dropped[1]
+        summary.dropped_readings += dropped[0]
+        summary.dropped_notes += dropped[1]
         if end:
-            account.at_risk.update(_notes_at_risk(boot))
-    account.last_bound = diary[starts[-1]][2]
-    account.lost_at_most += account.last_bound
+            summary.at_risk.update(_notes_at_risk(boot))
+    summary.last_bound = journal[starts[-1]][2]
+    summary.lost_at_most += summary.last_bound
 
 
 def _contents(report):
@@ -153,7 +156,7 @@ def _contents(report):
 
 
 def _notes_at_risk(boot):
-    """A note is safe once the node has run through its patience with room in flash."""
+    """A note is safe once the node has run for NOTE_TIMEOUT_MS with room in flash."""
     samples = [entry[2:] for entry in boot if entry[0] == READ]
     times_ms = [at_ms for at_ms, _ in samples]
     for kind, number, at_ms, *_ in (entry for entry in boot if entry[0] in (VERDICT, EVENT)):
@@ -164,8 +167,8 @@ def _notes_at_risk(boot):
             yield kind, number
 
 
-def diaries_of(stage):
+def journals_of(site):
     return {
-        name: [each.diary() for each in (stage.twins.get(name), board) if each]
-        for name, board in stage.boards.items()
+        name: [each.journal() for each in (site.twins.get(name), board) if each]
+        for name, board in site.boards.items()
     }

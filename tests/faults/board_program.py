@@ -1,4 +1,4 @@
-"""A node under MicroPython, a hundred times as fast as life, that keeps a diary of all it does.
+"""A node under MicroPython, a hundred times as fast as life, that keeps a journal of all it does.
 
 Each entry is written before the deed can reach anybody. Orders come on standard input, and it ends
 when that does.
@@ -24,12 +24,12 @@ NEVER_MS = 1 << 60
 
 spill.WRITE_INTERVAL_MS //= 100
 serial.ANNOUNCE_MS = 2000
-DIARY = open("diary", "ab")  # noqa: SIM115
+JOURNAL = open("journal", "ab")  # noqa: SIM115
 
 
 def note(*entry):
-    DIARY.write(json.dumps(entry).encode() + b"\n")
-    DIARY.flush()
+    JOURNAL.write(json.dumps(entry).encode() + b"\n")
+    JOURNAL.flush()
 
 
 class Clock(Uptime):
@@ -148,9 +148,9 @@ class Board:
         self._orders.register(sys.stdin, select.POLLIN)
         note("boot", node.boot, node.loss_bound.lost_at_most)
 
-    def obey(self, _):
+    def run_commands(self, _):
         while self._orders.poll(0):
-            order, *details = _hear()
+            order, *details = _read_command()
             note("answer", getattr(self, order)(*details))
 
     def state(self):
@@ -186,7 +186,7 @@ class Board:
         self.log_event()
 
 
-def _hear():
+def _read_command():
     line = sys.stdin.readline()
     if not line.endswith("\n"):
         sys.exit()
@@ -194,9 +194,9 @@ def _hear():
 
 
 def main():
-    board = Board(_hear())
+    board = Board(_read_command())
     runtime = Runtime(board.node, board.clock, board.link)
-    runtime.after_each_step(board.obey, 100)
+    runtime.after_each_step(board.run_commands, 100)
     asyncio.run(runtime.run())
 
 

@@ -5,20 +5,20 @@ _PIECES = (
 ).split(b" ")
 
 
-def below(dice, count):
-    return int(dice.uniform() * count)
+def below(rng, count):
+    return int(rng.uniform() * count)
 
 
-def pick(dice, choices):
-    return choices[below(dice, len(choices))]
+def pick(rng, choices):
+    return choices[below(rng, len(choices))]
 
 
-def damaged(dice, data):
+def damaged(rng, data):
     """With one or two bits flipped, or pieces put in, left out or repeated."""
-    for _ in range(1 + below(dice, 2)):
-        at = below(dice, len(data))
-        end = at + pick(dice, (0, 1, 1, 2, 8, len(data)))
-        flipped = bytes([byte ^ 1 << below(dice, 8) for byte in data[at : at + 1]])
-        middle = pick(dice, (b"", flipped, flipped, pick(dice, _PIECES), data[at:end] * 2))
+    for _ in range(1 + below(rng, 2)):
+        at = below(rng, len(data))
+        end = at + pick(rng, (0, 1, 1, 2, 8, len(data)))
+        flipped = bytes([byte ^ 1 << below(rng, 8) for byte in data[at : at + 1]])
+        middle = pick(rng, (b"", flipped, flipped, pick(rng, _PIECES), data[at:end] * 2))
         data = data[:at] + middle + data[end:]
     return data

@@ -3,7 +3,7 @@
 from guardband_node.links.mqtt import packets
 from guardband_node.links.mqtt.session import MqttSession
 from guardband_protocol import VERDICTS, framing, topics
-from guardband_sim.plant.dice import Dice
+from guardband_sim.plant.rng import Rng
 from tests.faults.damage import below, damaged, pick
 from tests.protocol.portable_vectors import VECTORS
 from tests.support.node_rig import TOLERANCE, Rig
@@ -16,21 +16,21 @@ DOWN = [
 ]
 
 
-def in_pieces(dice, data):
+def in_pieces(rng, data):
     while data:
-        size = 1 + below(dice, 40)
+        size = 1 + below(rng, 40)
         yield data[:size]
         data = data[size:]
 
 
 def test_a_node_runs_and_restarts_after_any_message():
-    dice, refused, applied = Dice("messages"), 0, 0
+    rng, refused, applied = Rng("messages"), 0, 0
     for _ in range(250):
         rig = Rig(channels=CHANNELS)
         for _ in range(6):
-            kind, payload = pick(dice, DOWN)
-            rig.node.receive(kind, damaged(dice, payload), rig.now_ms)
-        assert rig.play(pick(dice, (1, 9, None)))[0] in VERDICTS
+            kind, payload = pick(rng, DOWN)
+            rig.node.receive(kind, damaged(rng, payload), rig.now_ms)
+        assert rig.play(pick(rng, (1, 9, None)))[0] in VERDICTS
         rig.sync()  # the rig checks all that the node says
         refused += rig.node.refused_messages
         applied += rig.node.channel_set.version > 0
@@ -41,14 +41,14 @@ def test_a_node_runs_and_restarts_after_any_message():
 
 
 def test_a_damaged_stream_from_a_broker_gives_messages_or_ends_the_connection():
-    dice, ended, delivered = Dice("packets"), 0, 0
+    rng, ended, delivered = Rng("packets"), 0, 0
     for _ in range(600):
-        kind, payload = pick(dice, DOWN)
+        kind, payload = pick(rng, DOWN)
         message = packets.publish(7, topics.down("pump", kind), payload, False)
         stream = b"\x20\x02\x00\x00\x90\x03\x00\x01\x01\x40\x02\x00\x02" + message + b"\xd0\x00"
         session = MqttSession({"keepalive_s": 30})
         try:
-            for piece in in_pieces(dice, damaged(dice, stream[:40]) + stream[40:]):
+            for piece in in_pieces(rng, damaged(rng, stream[:40]) + stream[40:]):
                 delivered += len(session.feed(piece))
         except packets.MqttError:
             ended += 1
@@ -56,19 +56,19 @@ def test_a_damaged_stream_from_a_broker_gives_messages_or_ends_the_connection():
 
 
 def test_a_damaged_frame_is_never_misread_and_never_costs_the_next():
-    dice, reader = Dice("frames"), framing.FrameReader(2000)
+    rng, reader = Rng("frames"), framing.FrameReader(2000)
     sound = ("guardband/pump/down/ack", b"{}")
     for _ in range(600):
-        kind, payload = pick(dice, DOWN)
+        kind, payload = pick(rng, DOWN)
         sent = (topics.down("pump", kind), payload + "é~%".encode())
-        stream = damaged(dice, framing.frame(*sent)) + framing.frame(*sound)
-        found = [frame for piece in in_pieces(dice, stream) for frame in reader.feed(piece)]
+        stream = damaged(rng, framing.frame(*sent)) + framing.frame(*sound)
+        found = [frame for piece in in_pieces(rng, stream) for frame in reader.feed(piece)]
         assert found[-1] == sound and all(frame == sent for frame in found[:-1])
     assert reader.damaged_frames > 300
 
 
 def test_a_node_boots_from_any_damage_to_its_files_and_invents_nothing():
-    dice, lived = Dice("files"), Rig()
+    rng, lived = Rng("files"), Rig()
     for version in (1, 2):
         lived.send(topics.DESIRED, {"version": version, "channels": {"x": TOLERANCE}})
         lived.play(*[1, 9, 9, 6] * 3)
@@ -79,9 +79,9 @@ def test_a_node_boots_from_any_damage_to_its_files_and_invents_nothing():
     for _ in range(150):
         rig = Rig()
         rig.folder.files = {
-            name: damaged(dice, data) if dice.uniform() < 0.4 else data
+            name: damaged(rng, data) if rng.uniform() < 0.4 else data
             for name, data in sorted(files.items())
-            if dice.uniform() < 0.9
+            if rng.uniform() < 0.9
         }
         rig.reboot()
         rig.sync()

@@ -3,6 +3,8 @@
 import json
 
 from guardband.config import build_site
+from guardband.downlink.publisher import DownlinkPublisher
+from guardband.ingest import Ingest
 from guardband.store import counters, nodes, readings
 from guardband.transport import Message
 from guardband_protocol import codec, topics
@@ -20,6 +22,19 @@ def small_site(folder=None, broker=None, database="guardband.db", names=("pump",
         "nodes": {name: {"channels": channels, **node} for name in names},
     }
     return build_site(tables, folder)
+
+
+class LocalHost:
+    """The daemon's uplink and downlink, without threads or a network."""
+
+    def __init__(self, store, site):
+        self._store, self._site = store, site
+        self._ingest, self._publisher = Ingest(store, site), DownlinkPublisher()
+
+    def exchange(self, messages, now_ms):
+        """All that the host sends to nodes after it has received these messages."""
+        replies, changes = self._ingest.receive([Message(*each) for each in messages], now_ms)
+        return replies + self._publisher.messages_due(self._site, self._store, changes)
 
 
 def up(kind, node="pump", boot=BOOT, retain=False, **fields):

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from guardband.cli.output import JsonFlag, print_json, print_table, warn
-from guardband.cli.site_options import DEFAULT_SITE, SiteOption, now_ms, open_site
+from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
+from guardband.domain.durations import unix_ms
 
 app = typer.Typer()
 users = typer.Typer(no_args_is_help=True, help="People who log in to the dashboard.")
@@ -16,7 +17,7 @@ app.add_typer(users, name="user")
 app.add_typer(tokens, name="token")
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="Changes are logged under this name.")]
-Viewer = Annotated[bool, typer.Option("--viewer", help="May look, but change nothing.")]
+Viewer = Annotated[bool, typer.Option("--viewer", help="May see everything, but change nothing.")]
 
 
 @users.command("add")
@@ -29,17 +30,17 @@ def add_user(name: Name, viewer: Viewer = False, site_file: SiteOption = DEFAULT
             password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
         else:
             password = sys.stdin.readline().rstrip("\r\n").removeprefix("\ufeff")
-        accounts.add_user(store, name, password, "viewer" if viewer else "operator", now_ms())
+        accounts.add_user(store, name, password, "viewer" if viewer else "operator", unix_ms())
     warn(f"Added {name}. The dashboard now asks everyone to log in.")
 
 
 @tokens.command("add")
 def add_token(name: Name, viewer: Viewer = False, site_file: SiteOption = DEFAULT_SITE) -> None:
-    """Make a token, and print it this once."""
+    """Make a token, and print it once."""
     from guardband.security import accounts
 
     with open_site(site_file) as (_, store):
-        print(accounts.add_token(store, name, "viewer" if viewer else "operator", now_ms()))
+        print(accounts.add_token(store, name, "viewer" if viewer else "operator", unix_ms()))
     warn("Keep it now: it cannot be shown again. Send it as `Authorization: Bearer TOKEN`.")
 
 

@@ -1,1 +1,1 @@
-"""The threads of a running site. `runner` starts and stops them all."""
+"""The running site. `runner` starts and stops its parts, and `tasks` lists the background tasks."""

@@ -1,23 +1,44 @@
-"""Settings for a whole process that runs a daemon: its memory, its threads and its log."""
+"""Runs the daemon as a whole process, with settings for its memory, threads, signals and log."""
 
 import ctypes
 import gc
 import logging
 import platform
+import signal
 import sys
+import time
+from pathlib import Path
 
+from guardband.config import load_site
+from guardband.daemon.runner import Daemon
+from guardband.daemon.tasks import standard_tasks
 from guardband.domain.words import printable
+
+log = logging.getLogger("guardband")
 
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
-def share_one_heap() -> None:
-    """Call it before any thread starts.
-
-    By default glibc gives each thread its own heap, and each heap stays at its largest size.
-    """
+def serve(site_file: Path) -> None:
+    """Run the site until Ctrl-C or SIGTERM."""
+    # Before any thread starts: glibc gives each thread its own heap, which never shrinks.
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    site = load_site(site_file)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_PrintableFormatter("%(asctime)s %(levelname)s %(message)s", "%F %T"))
+    logging.basicConfig(handlers=[handler])
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with Daemon(site, tasks=standard_tasks(), site_file=site_file) as daemon:
+            tune_interpreter()
+            text = "Serving %s from %s; nodes in the site file: %d. Ctrl-C stops it."
+            log.info(text, site.general.name, daemon.store.name, len(site.nodes))
+            while True:
+                time.sleep(3600)
+    except KeyboardInterrupt:
+        log.info("Stopped")
 
 
 def tune_interpreter() -> None:
@@ -33,12 +54,3 @@ def tune_interpreter() -> None:
 class _PrintableFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return printable(super().format(record))
-
-
-def log_to_stderr() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(
-        _PrintableFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
-    )
-    logging.basicConfig(handlers=[handler])
-    logging.getLogger("guardband").setLevel(logging.INFO)

@@ -1,4 +1,4 @@
-"""The running host: a database, a broker, links, ingest and tasks, each on its own thread."""
+"""Starts and stops the daemon: database, broker, links, ingest and background tasks."""
 
 import logging
 import threading
@@ -7,31 +7,34 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from guardband.background import BackgroundTask, Changes, TaskThread
-from guardband.config import Site
+from guardband.background import BackgroundTask, DaemonContext, NodeChanges, TaskThread
+from guardband.config import Site, load_site
 from guardband.daemon import broker_login
-from guardband.daemon.reloading import SiteWatcher
-from guardband.daemon.serial_lines import SerialLines
+from guardband.daemon.serial_ports import SerialPorts
 from guardband.domain.durations import unix_ms
+from guardband.downlink.publisher import DownlinkPublisher
 from guardband.errors import UserError
 from guardband.ingest import Ingest
 from guardband.ingest.worker import IngestWorker
+from guardband.security import files
 from guardband.security.authenticator import BrokerAuthenticator
+from guardband.security.checks import SecurityCheck
 from guardband.security.quarantine import Quarantine
 from guardband.security.rate_limiter import RateLimiter
-from guardband.security.review import Review
+from guardband.security.rules import HOST
 from guardband.store import Store
 from guardband.store.database import DAEMON_LOCK
-from guardband.transport import Message
-from guardband.transport.broker import EmbeddedBroker
-from guardband.transport.mqtt import MqttLink
-from guardband.transport.mqtt_session import Login
+from guardband.transport import Link, Message
+from guardband.transport.broker.server import EmbeddedBroker
+from guardband.transport.mqtt import BrokerLink
+from guardband.transport.mqtt_session import BrokerLogin
+from guardband.transport.packets import MQTT_311
 
 log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """It is also the `Hub` of its tasks. With `site_file`, it follows changes to that file."""
+    """It is also its tasks' `DaemonContext`. With `site_file`, it follows changes to that file."""
 
     store: Store
     broker_port: int
@@ -48,12 +51,13 @@ class Daemon:
         self.stopping = threading.Event()
         self.connections = 0
         self._clock = clock
-        watchers = [SiteWatcher(site_file, self._use_site), Review(site_file)] if site_file else []
-        self._runners = [TaskThread(each, self) for each in (*tasks, *watchers)]
+        self._tasks = [DownlinkPublisher(self.send), *tasks]
+        if site_file:
+            self._tasks += [SiteFileWatcher(site_file, self._use_site), SecurityCheck(site_file)]
         self._started = ExitStack()
 
     def start(self) -> Self:
-        """Returns when it listens, or has found the user's own broker away and waits for it."""
+        """Returns once it listens, or has found that the user's own broker is unreachable."""
         try:
             self._start()
         except BaseException:
@@ -79,84 +83,113 @@ class Daemon:
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         if not topic or "+" in topic or "#" in topic:
-            raise ValueError(f"{topic!r} is no topic to publish on")
+            raise ValueError(f"cannot publish on the topic {topic!r}")
         self._mqtt.send([Message(topic, payload, retain)])
 
     def subscribe(self, topic_filter: str, callback: Callable[[Message], None]) -> None:
-        self._mqtt.listen(topic_filter, callback)
+        self._mqtt.subscribe(topic_filter, callback)
+
+    def send(self, messages: list[Message]) -> None:
+        """Send messages to nodes, over every link."""
+        for link in self._links:
+            link.send(messages)
+
+    def notify(self, changes: NodeChanges) -> None:
+        for thread in self._threads if changes else ():
+            thread.notify(changes)
+
+    def fetch_retained(self) -> None:
+        self._mqtt.fetch_retained()
 
     def _start(self) -> None:
-        on_stop = self._started.callback  # in reverse order
+        broker, on_stop = self.site.broker, self._started.callback  # these run in reverse order
         self.store = self._started.enter_context(Store.open(self.site.database_url))
-        self._claim_database()
-        ingest = Ingest(self.store, self.site)
-        self._pump = IngestWorker(
-            ingest, self.now_ms, self._send, self._announce, self._fetch_retained
-        )
-        gate = RateLimiter(lambda: self.site, self._pump.deliver, self._pump.count)
-        self._runners.append(TaskThread(gate, self))
-        filters = broker_login.filters(self.site.broker)
-        self._mqtt = MqttLink(self._find_broker(), filters, gate.deliver, self._on_connect)
-        if self.site.broker.host_port:  # our own Mosquitto; another broker may limit subscriptions
-            quarantine = Quarantine(lambda: self.site, filters, self._mqtt.refilter)
-            gate.on_flood = quarantine.confine
-            self._runners.append(TaskThread(quarantine, self))
-        self._lines = SerialLines(self._pump, self.store, self.site.broker.topic_root)
-        for part in (self._mqtt, self._lines, self._pump):
-            on_stop(part.stop)
-        self._pump.start()
-        self._mqtt.start()
-        self._lines.use_site(self.site)
-        for runner in self._runners:
-            runner.start()
-            on_stop(runner.stop)
-
-    def _claim_database(self) -> None:
-        shared = self.site.broker.share_group is not None
-        if not self._started.enter_context(self.store.lock(DAEMON_LOCK, shared=shared)):
+        daemon_lock = self.store.lock(DAEMON_LOCK, shared=broker.share_group is not None)
+        if not self._started.enter_context(daemon_lock):
             raise UserError(
                 f"another Guardband daemon is using {self.store.name}: stop it first. "
                 "Daemons can share only PostgreSQL, and need share_group under [broker]"
             )
+        self._worker = IngestWorker(Ingest(self.store, self.site), self)
+        limiter = RateLimiter(self, self._worker.deliver, self._worker.count)
+        filters = broker_login.filters(broker)
+        self._mqtt = BrokerLink(self._find_broker(), filters, limiter.deliver, self._on_connect)
+        self._serial = SerialPorts(self.site, self.store, self._worker, self.notify)
+        self._links: list[Link] = [self._mqtt, self._serial]
+        self._tasks.append(limiter)
+        if broker.host_port:  # the site's own Mosquitto; another broker may limit subscriptions
+            quarantine = Quarantine(self, filters, self._mqtt.set_filters)
+            limiter.on_flood = quarantine.block
+            self._tasks.append(quarantine)
+        self._threads = [TaskThread(task, self) for task in self._tasks]
+        for link in self._links:
+            on_stop(link.stop)
+        on_stop(self._worker.stop)  # before the links, which still send its last PUBACKs
+        self._worker.start()
+        for link in self._links:
+            link.start()
+        for thread in self._threads:
+            thread.start()
+            on_stop(thread.stop)
 
-    def _find_broker(self) -> Login:
+    def _find_broker(self) -> BrokerLogin:
+        """Starts the embedded broker, unless the site has its own."""
+        self.broker_port = self.site.broker.port
         if not self.site.broker.embedded:
-            self.broker_port = self.site.broker.port
             return broker_login.login(self.site, self.store.name)
-        doorkeeper = BrokerAuthenticator(lambda: self.site, self._pump.count)
-        broker = EmbeddedBroker(self.site.broker.bind, self.site.broker.port, doorkeeper)
+        policy = BrokerAuthenticator(self, self._worker.count)
+        broker = EmbeddedBroker(self.site.broker.bind, self.broker_port, policy)
         self._started.callback(broker.stop)
         self.broker_port = broker.port
-        return broker_login.embedded_login(*broker.inner_address, doorkeeper.host_password)
-
-    def _send(self, messages: list[Message]) -> None:
-        self._mqtt.send(messages)
-        self._lines.send(messages)
-
-    def _announce(self, changes: Changes) -> None:
-        if changes:
-            for runner in self._runners:
-                runner.notify(changes)
-
-    def _fetch_retained(self) -> None:
-        self._mqtt.fetch_retained()
+        host, port = broker.inner_address
+        return BrokerLogin(host, port, HOST, HOST, policy.host_password, versions=(MQTT_311,))
 
     def _on_connect(self) -> None:
         self.connections += 1
-        self._pump.ask(lambda ingest: ingest.changed_state(everything=True))
         self._tick_soon()
 
     def _use_site(self, site: Site) -> None:
         def switch(ingest: Ingest) -> None:
             ingest.use_site(site)
             self.site = site
-            self._lines.use_site(site)
-            self._fetch_retained()  # a node that is new to the file may have spoken already
+            self._serial.use_site(site)
+            self.fetch_retained()  # a node that was just added may have sent its state already
             self._tick_soon()
             log.info("Now running the changed site file")
 
-        self._pump.ask(switch)
+        self._worker.submit(switch)
 
     def _tick_soon(self) -> None:
-        for runner in self._runners:
-            runner.tick_soon()
+        for thread in self._threads:
+            thread.tick_soon()
+
+
+class SiteFileWatcher(BackgroundTask):
+    """Reloads the site file, so that adding a node or changing a cost needs no restart."""
+
+    period_s = 0.5
+
+    def __init__(self, path: Path, use_site: Callable[[Site], None]) -> None:
+        self._path = path
+        self._use_site = use_site
+        self._loaded = self._seen = files.stamp(path)
+
+    def tick(self, context: DaemonContext) -> None:
+        before, self._seen = self._seen, files.stamp(self._path)
+        # Wait until it stops changing: half a file may be a valid site with half the nodes.
+        if self._seen != before or self._seen == self._loaded:
+            return
+        self._loaded = self._seen
+        try:
+            site = load_site(self._path)
+        except (UserError, OSError) as error:
+            log.error("The site stays as it was: %s", error)
+            return
+        if _startup_settings(site) != _startup_settings(context.site):
+            log.error("The site stays as it was: a new database, [broker] or [web] needs a restart")
+        else:
+            self._use_site(site)
+
+
+def _startup_settings(site: Site) -> tuple:
+    return site.database_url, site.broker.model_dump(), site.web.model_dump()

@@ -1,18 +1,15 @@
 """The background tasks of a complete site. A new task is added to this list."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from guardband.background import BackgroundTask
+from guardband.background import BackgroundTask
 
 
-def standard_tasks() -> list["BackgroundTask"]:
+def standard_tasks() -> list[BackgroundTask]:
     # Imported here, because they take a second to load and a headless demo runs none of them.
     from guardband.alarms.task import Alarms
-    from guardband.daemon.retention import Upkeep
+    from guardband.daemon.retention import Retention
     from guardband.integrations.home_assistant.task import HomeAssistant
     from guardband.integrations.notifications.task import Notifier
     from guardband.tuning.task import Tuning
     from guardband.web.server import Dashboard
 
-    return [Tuning(), Upkeep(), Notifier(), Alarms(), HomeAssistant(), Dashboard()]
+    return [Tuning(), Retention(), Notifier(), Alarms(), HomeAssistant(), Dashboard()]

@@ -1,4 +1,4 @@
-"""Whether a node runs the tolerance set that it should."""
+"""Whether a node runs the tolerance set that the host wants it to run."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,9 +10,9 @@ from guardband.store.nodes import NodeState
 class Delivery:
     node: str
     wanted: int | None
-    running: int | None  # none until the node has said
+    running: int | None  # None until the node has reported it
     state: Literal["confirmed", "pending", "refused"]
-    reason: str | None = None  # the node's, for refusing
+    reason: str | None = None  # why the node refused the set
 
 
 def delivery_of(node: NodeState) -> Delivery:

@@ -1,4 +1,4 @@
-"""Turns the changes in force into a numbered set for each node."""
+"""Turns the tolerance changes that are in force into a numbered set for each node."""
 
 import logging
 import time
@@ -19,10 +19,10 @@ from guardband_protocol.fields import SMALL_INT_MAX
 log = logging.getLogger(__name__)
 
 VERSIONS_SKIPPED = 1000
-_NODES_A_COMMIT = 50  # so that ingest never waits long
+MAX_NODES_PER_COMMIT = 50  # so that ingest never waits long
 
 
-def changes_of(site: Site, node: str, in_force: dict[Scope, Change]) -> dict[str, Change]:
+def _changes_of(site: Site, node: str, in_force: dict[Scope, Change]) -> dict[str, Change]:
     """The change that each of a node's channels follows."""
     found = {}
     for name, channel in site.nodes[node].channels.items():
@@ -32,15 +32,15 @@ def changes_of(site: Site, node: str, in_force: dict[Scope, Change]) -> dict[str
     return found
 
 
-def channels_of(changes: dict[str, Change]) -> dict[str, dict[str, Any]]:
+def _wire_channels(changes: dict[str, Change]) -> dict[str, dict[str, Any]]:
     """Each channel's tolerance, as it goes onto the wire."""
     return {
         name: c.tolerance.with_inputs_renamed({OWN: name}).to_wire() for name, c in changes.items()
     }
 
 
-def commit(connection: Connection, site: Site, draft: Draft) -> Change:
-    """Log a change, unless it is impossible. `deliver` then takes it to the nodes."""
+def add_change(connection: Connection, site: Site, draft: Draft) -> Change:
+    """Check and store a change. `issue_sets` then passes it on to the nodes."""
     site.classes[draft.class_name].check_tolerance(
         draft.tolerance, draft.channel or draft.class_name
     )
@@ -50,14 +50,15 @@ def commit(connection: Connection, site: Site, draft: Draft) -> Change:
 
 
 def check_sizes(site: Site, in_force: dict[Scope, Change], class_names: Iterable[str]) -> None:
+    """Raise `UserError` if a set would be too large for one of the nodes of these classes."""
     checked = set()
     for node in {place.node for name in class_names for place in site.places_by_class[name]}:
-        changes = changes_of(site, node, in_force)
+        changes = _changes_of(site, node, in_force)
         shape = tuple(_ids(changes).items())
         if shape in checked:
             continue
         checked.add(shape)
-        size = len(codec.encode({"version": SMALL_INT_MAX, "channels": channels_of(changes)}))
+        size = len(codec.encode({"version": SMALL_INT_MAX, "channels": _wire_channels(changes)}))
         if size > codec.MAX_DOWN_BYTES:
             raise UserError(
                 f"the tolerances of {node} would take {size:,} bytes, and a node accepts "
@@ -66,29 +67,28 @@ def check_sizes(site: Site, in_force: dict[Scope, Change], class_names: Iterable
             )
 
 
-def deliver(
+def issue_sets(
     site: Site, store: Store, now_ms: int, names: list[str] | None = None, *, pause_s: float = 0
 ) -> None:
-    """Issue a set to each of these nodes, or of all, whose newest one is out of date."""
+    """Issue a new set to each node whose latest set is out of date. `names` limits the nodes."""
     with store.read() as connection:
         due = list(_due(connection, site, names))
-    for start in range(0, len(due), _NODES_A_COMMIT):
+    for start in range(0, len(due), MAX_NODES_PER_COMMIT):
         if start:
             time.sleep(pause_s)
         with tolerances.writing(store) as connection:
-            batch = _due(connection, site, due[start : start + _NODES_A_COMMIT])
+            batch = _due(connection, site, due[start : start + MAX_NODES_PER_COMMIT])
             issues = []
-            for node, (standing, changes) in batch.items():
-                if standing.is_ahead:
+            for node, (sync, changes) in batch.items():
+                if sync.is_ahead:
                     log.warning(
-                        "%s runs a tolerance set, number %d, that this database never issued; "
+                        "%s runs tolerance set %d, which this database never issued; "
                         "it gets the wanted set under a higher number",
-                        node,
-                        standing.running,
+                        *(node, sync.running),
                     )
-                version = max(standing.wanted, standing.running) + 1
+                version = max(sync.wanted, sync.running) + 1
                 issued = ToleranceSet(node, version, now_ms, _ids(changes))
-                issues.append((issued, channels_of(changes)))
+                issues.append((issued, _wire_channels(changes)))
             tolerance_sets.add(connection, issues)
 
 
@@ -96,28 +96,31 @@ def _due(
     connection: Connection, site: Site, names: list[str] | None
 ) -> dict[str, tuple[SyncState, dict[str, Change]]]:
     in_force, due = tolerances.in_force(connection), {}
-    for node, standing in tolerance_sets.sync_states(connection, names).items():
-        # Nothing can follow the last version. Status shows such a node as never confirming.
-        if node in site.nodes and max(standing.wanted, standing.running) < SMALL_INT_MAX:
-            changes = changes_of(site, node, in_force)
-            if _ids(changes) != standing.changes or standing.is_ahead:
-                due[node] = standing, changes
+    for node, sync in tolerance_sets.sync_states(connection, names).items():
+        # No version can follow the highest one. Such a node stays "pending" in the status.
+        if node in site.nodes and max(sync.wanted, sync.running) < SMALL_INT_MAX:
+            changes = _changes_of(site, node, in_force)
+            if _ids(changes) != sync.changes or sync.is_ahead:
+                due[node] = sync, changes
     return due
 
 
 def skip_versions(store: Store, now_ms: int) -> None:
     """After a restore: reissue every set, far above any version issued since the backup.
 
-    So no number stands for two sets, in the history or on a node that gives no digest.
+    Then no number means two different sets, in the history or on a node that reports no digest.
     """
     with tolerances.writing(store) as connection:
-        for node, standing in tolerance_sets.sync_states(connection).items():
-            if standing.changes is not None and (wanted := downlink.desired(connection, node)):
-                version = max(standing.wanted, standing.running) + VERSIONS_SKIPPED
-                issued = ToleranceSet(node, min(version, SMALL_INT_MAX), now_ms, standing.changes)
-                if issued.version > standing.wanted:
+        for node, sync in tolerance_sets.sync_states(connection).items():
+            if sync.changes is not None and (wanted := downlink.desired(connection, node)):
+                version = max(sync.wanted, sync.running) + VERSIONS_SKIPPED
+                issued = ToleranceSet(node, min(version, SMALL_INT_MAX), now_ms, sync.changes)
+                if issued.version > sync.wanted:
                     tolerance_sets.add(connection, [(issued, wanted["channels"])])
 
 
 def _ids(changes: dict[str, Change]) -> dict[str, int]:
     return {name: change.id for name, change in changes.items()}
+
+
+commit, deliver = add_change, issue_sets  # SHIM

@@ -1,9 +1,8 @@
-"""From nodes' messages to the database, and the answers that they are owed.
+"""The uplink: nodes' messages are checked, committed to the database, and then acknowledged.
 
-It touches no socket and reads no clock, so the daemon and the simulator drive the same code.
+`Ingest` uses no socket and is given the time, so the daemon and the simulator run the same code.
 """
 
 from guardband.ingest.intake import Ingest
-from guardband.ingest.outcome import Outcome
 
-__all__ = ["Ingest", "Outcome"]
+__all__ = ["Ingest"]

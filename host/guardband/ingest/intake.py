@@ -1,18 +1,18 @@
 """Checks messages, commits them together, and only then answers them."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 from sqlalchemy import Connection
 
-from guardband.background import Changes
+from guardband.background import NodeChanges
 from guardband.config import Site
-from guardband.ingest.batch import Batch, Checked
-from guardband.ingest.outcome import Outcome
-from guardband.ingest.tally import Complaints, Tally
-from guardband.store import Store, Unavailable, counters, downlink, ingest_rows, nodes
+from guardband.ingest.pending_rows import PendingRows
+from guardband.ingest.transaction import CheckedMessage, IngestTransaction
+from guardband.store import Store, Unavailable, counters, ingest_rows, nodes
 from guardband.transport import Message
 from guardband_protocol import VERSION as PROTOCOL_VERSION
 from guardband_protocol import Refused, codec, topics, uplink
@@ -20,7 +20,13 @@ from guardband_protocol.downlink import MAX_ACKED_REPORTS
 
 log = logging.getLogger("guardband.ingest")
 
-MAX_CHANNELS = 256  # that one node has ever named, listed in the site file or not
+MAX_CHANNELS = 256  # that one node has ever named, whether the site file lists them or not
+MAX_WARNINGS_PER_MINUTE = 100
+
+
+class IngestResult(NamedTuple):
+    replies: list[Message]  # acknowledgements, and answers to time requests
+    changes: NodeChanges = NodeChanges()
 
 
 class Ingest:
@@ -28,155 +34,131 @@ class Ingest:
 
     def __init__(self, store: Store, site: Site) -> None:
         self._store = store
-        self._complaints = Complaints()
-        self._traced: set[type] = set()
+        self._logged_errors: set[type] = set()
+        self._warned: set[tuple[str, str]] = set()  # node and counter
+        self._warned_since_s = time.monotonic()
         self.use_site(site)
 
     def use_site(self, site: Site) -> None:
         with self._store.write() as connection:
             nodes.register(connection, {name: node.channels for name, node in site.nodes.items()})
-            ids = nodes.channel_ids(connection)
-        self.site = site
+            ids = _channel_ids(connection)
+        self.site, self._channel_ids = site, ids
         self._root = site.broker.topic_root
-        self._revision = 0
-        self._addresses: dict[str, tuple[str, str]] = {}  # node and kind, by topic
-        self._channel_ids: dict[str, dict[str, int]] = {}
-        for (node, name), channel_id in ids.items():
-            self._channel_ids.setdefault(node, {})[name] = channel_id
+        self._senders: dict[str, tuple[str, str]] = {}  # node and kind, by topic
 
-    def receive(self, messages: Sequence[Message], now_ms: int) -> Outcome:
-        """Store what the messages say, once however often they come, and return the answers."""
+    def receive(self, messages: Sequence[Message], now_ms: int) -> IngestResult:
+        """Store the messages. A report that arrives twice is stored once and answered twice."""
         try:
             return self._commit(messages, now_ms)
         except Unavailable:
             raise
-        except Exception as fault:
+        except Exception as error:
             if len(messages) <= 1:
-                if type(fault) not in self._traced:  # a node repeats what is not acknowledged
-                    self._traced.add(type(fault))
+                if type(error) not in self._logged_errors:  # the node will repeat the message
+                    self._logged_errors.add(type(error))
                     log.exception("A message could not be stored")
-                detail = f"it could not be stored: {fault!r:.200}"
+                detail = f"it could not be stored: {error!r:.200}"
                 self.count({(counters.SITE, counters.REFUSED, detail): 1}, now_ms)
-                return Outcome()
-        # Some message trips a fault of ours. It must not take the others with it.
+                return IngestResult([])
+        # One of the messages triggers a bug. Find it by bisection, and store all the others.
         half = len(messages) // 2
         first, second = self.receive(messages[:half], now_ms), self.receive(messages[half:], now_ms)
-        return Outcome(first.replies + second.replies, first.changes | second.changes)
+        return IngestResult(first.replies + second.replies, first.changes | second.changes)
 
-    def place_waiting(self, now_ms: int) -> Changes:
-        """Date the reports that came without a time. Call it now and then."""
+    def date_parked_reports(self, now_ms: int) -> NodeChanges:
+        """Try to date the reports that arrived without a time. Call it regularly."""
         with self._store.read() as connection:
-            waiting = [
-                each for each in ingest_rows.parked(connection) if each.node in self.site.nodes
-            ]
-        if not waiting:
-            return Changes()
-        tally = Tally(now_ms)
+            parked = [p for p in ingest_rows.parked(connection) if p.node in self.site.nodes]
+        if not parked:
+            return NodeChanges()
+        rows = PendingRows(self.site, self._channel_ids, now_ms)
         with self._store.write() as connection:
-            for node in {each.node for each in waiting}:
-                self._channel_ids[node] = _ids_by_name(connection, node)  # another daemon's too
-            batch = self._batch(connection, {each[:2] for each in waiting}, tally, now_ms)
-            for each in waiting:
-                batch.place_parked(each)
-            changes = batch.save()
-        self._complaints.log(tally)
+            for node in {each.node for each in parked}:  # another daemon may have added channels
+                self._channel_ids |= _channel_ids(connection, node)
+            transaction = IngestTransaction(connection, rows, {each[:2] for each in parked})
+            for each in parked:
+                transaction.date_parked(each)
+            changes = transaction.save()
+        self._warn(rows)
         return changes
 
-    def changed_state(self, *, everything: bool = False) -> list[Message]:
-        """The retained messages that any process has changed since the last call."""
-        with self._store.read() as connection:
-            states = downlink.changed_since(connection, 0 if everything else self._revision)
-        if states:
-            self._revision = states[-1].revision
-        return self._as_messages(states)
-
-    def state_of(self, names: Iterable[str]) -> list[Message]:
-        """The retained messages of these nodes."""
-        with self._store.read() as connection:
-            return self._as_messages(downlink.of_nodes(connection, names))
-
-    def count(self, losses: Mapping[tuple[str, str, str], int], now_ms: int) -> None:
-        """Count and log what never got here: amounts by node, counter and detail."""
-        tally = Tally(now_ms)
-        for (node, name, detail), amount in losses.items():
-            tally.add(node, name, detail, amount)
+    def count(self, amounts: Mapping[tuple[str, str, str], int], now_ms: int) -> None:
+        """Count and log problems found elsewhere. The keys are node, counter and detail."""
+        rows = PendingRows(self.site, self._channel_ids, now_ms)
+        for key, amount in amounts.items():
+            rows.count(*key, amount)
         with self._store.write() as connection:
-            counters.add(connection, tally.counts.values())
-        self._complaints.log(tally)
+            rows.save(connection)
+        self._warn(rows)
 
-    def _commit(self, messages: Sequence[Message], now_ms: int) -> Outcome:
-        tally = Tally(now_ms)
-        checked = self._check(messages, tally)
-        if not checked and not tally.counts:
-            return Outcome()
+    def _commit(self, messages: Sequence[Message], now_ms: int) -> IngestResult:
+        rows = PendingRows(self.site, self._channel_ids, now_ms)
+        checked = self._check(messages, rows)
+        if not checked and not rows.counts:
+            return IngestResult([])
         with self._store.write() as connection:
             boots = {(message["node"], message["boot"]) for _, message, _ in checked}
-            batch = self._batch(connection, boots, tally, now_ms)
-            batch.take(checked)
-            changes = batch.save()
-            states = _owed_state(connection, checked)
-        self._complaints.log(tally)
-        return Outcome(self._answers(checked, now_ms) + self._as_messages(states), changes)
+            transaction = IngestTransaction(connection, rows, boots)
+            transaction.apply(checked)
+            changes = transaction.save()
+        self._warn(rows)
+        self._last_changes = changes  # SHIM
+        return IngestResult(self._replies(checked, now_ms), changes)
 
-    def _batch(self, connection: Connection, boots: set, tally: Tally, now_ms: int) -> Batch:
-        return Batch(connection, self.site, self._channel_ids, boots, tally, now_ms)
-
-    def _check(self, messages: Sequence[Message], tally: Tally) -> list[Checked]:
+    def _check(self, messages: Sequence[Message], rows: PendingRows) -> list[CheckedMessage]:
         checked = []
         for topic, payload, retained in messages:
-            address = self._addresses.get(topic) or self._address(topic, tally)
-            if address is None:
+            sender = self._senders.get(topic) or self._find_sender(topic, rows)
+            if sender is None:
                 continue
-            node, kind = address
-            # An empty message is how a retained one is erased.
-            if (retained and kind not in topics.RETAINED) or (
-                kind in topics.RETAINED and not payload
-            ):
+            node, kind = sender
+            is_state = kind in topics.RETAINED
+            # Only state may be retained. An empty payload erases a retained message.
+            if (retained and not is_state) or (is_state and not payload):
                 continue
             try:
-                message = uplink.decode(node, kind, payload, _parse_quickly)
-                self._know_channels(node, kind, message)
+                message = uplink.decode(node, kind, payload, parse_json)
+                self._register_channels(node, _channels_named(kind, message))
             except Refused as refusal:
-                tally.add(node, counters.REFUSED, f"{kind}: {_printable(str(refusal))}")
+                rows.count(node, counters.REFUSED, f"{kind}: {_one_line(str(refusal))}")
             else:
                 checked.append((kind, message, retained))
         return checked
 
-    def _address(self, topic: str, tally: Tally) -> tuple[str, str] | None:
-        if not topic.startswith(f"{self._root}/"):
-            return None  # a companion's subscription brought it
+    def _find_sender(self, topic: str, rows: PendingRows) -> tuple[str, str] | None:
         try:
             node, direction, kind = topics.split(topic, self._root)
         except Refused as refusal:
-            if f"/{topics.UP}/" in topic:
-                tally.add(counters.SITE, counters.REFUSED, str(refusal))
+            # Any other topic comes from the subscription of a background task.
+            if topic.startswith(f"{self._root}/") and f"/{topics.UP}/" in topic:
+                rows.count(counters.SITE, counters.REFUSED, str(refusal))
             return None
         if direction != topics.UP:
             return None
         if node not in self.site.nodes:
-            tally.add(counters.SITE, counters.UNKNOWN_NODE, f"the site file has no node {node}")
+            rows.count(counters.SITE, counters.UNKNOWN_NODE, f"the site file has no node {node}")
             return None
         if kind in uplink.KINDS:
-            self._addresses[topic] = (node, kind)
-        return node, _printable(kind[:32])
+            self._senders[topic] = (node, kind)
+        return node, _one_line(kind[:32])
 
-    def _know_channels(self, node: str, kind: str, message: dict[str, Any]) -> None:
+    def _register_channels(self, node: str, names: list[str]) -> None:
         """A channel that the site file lacks is stored too, so that it can be added later."""
         known = self._channel_ids[node]
-        named = _channels_named(kind, message)
-        if all(map(known.__contains__, named)):
+        if all(map(known.__contains__, names)):
             return
-        new = [name for name in dict.fromkeys(named) if name not in known]
+        new = [name for name in dict.fromkeys(names) if name not in known]
         if len(known) + len(new) > MAX_CHANNELS:
             raise Refused(f"a node may name at most {MAX_CHANNELS} channels in all")
         with self._store.write() as connection:
             nodes.add_channels(connection, [(node, name) for name in new], listed=False)
-            ids = _ids_by_name(connection, node)
-        self._channel_ids[node] = ids
-        log.warning("%s: the site file lacks its channels %s", node, _printable(", ".join(new)))
+            ids = _channel_ids(connection, node)
+        self._channel_ids |= ids  # only after the commit has succeeded
+        log.warning("%s: the site file lacks its channels %s", node, _one_line(", ".join(new)))
 
-    def _answers(self, checked: list[Checked], now_ms: int) -> list[Message]:
-        answers = []
+    def _replies(self, checked: list[CheckedMessage], now_ms: int) -> list[Message]:
+        replies = []
         seqs_by_boot: dict[tuple[str, int], list[int]] = {}
         for kind, message, _ in checked:
             node, boot = message["node"], message["boot"]
@@ -184,57 +166,63 @@ class Ingest:
                 seqs_by_boot.setdefault((node, boot), []).append(message["seq"])
             elif kind == topics.TIME:
                 answer = {"boot": boot, "uptime_ms": message["uptime_ms"], "unix_ms": now_ms}
-                answers.append(Message(topics.down(node, kind, self._root), codec.encode(answer)))
+                replies.append(Message(topics.down(node, kind, self._root), codec.encode(answer)))
         for (node, boot), seqs in seqs_by_boot.items():
             for start in range(0, len(seqs), MAX_ACKED_REPORTS):
-                # Written out, as the JSON encoder would cost a tenth of all that a report does.
+                # By hand, because the JSON encoder would add a tenth to the cost of a report.
                 listed = ",".join(map(str, seqs[start : start + MAX_ACKED_REPORTS]))
                 ack = f'{{"v":{PROTOCOL_VERSION},"boot":{boot},"seqs":[{listed}]}}'
-                answers.append(Message(topics.down(node, topics.ACK, self._root), ack.encode()))
-        return answers
+                replies.append(Message(topics.down(node, topics.ACK, self._root), ack.encode()))
+        return replies
 
-    def _as_messages(self, states: Iterable[downlink.State]) -> list[Message]:
-        return [
-            Message(topics.down(each.node, each.kind, self._root), each.payload.encode(), True)
-            for each in states
-        ]
+    def _warn(self, rows: PendingRows) -> None:
+        """Log each node's counter at most once a minute, so that no node can flood the log."""
+        if time.monotonic() - self._warned_since_s > 60:
+            self._warned, self._warned_since_s = set(), time.monotonic()
+        for key, count in rows.counts.items():
+            has_room = len(self._warned) < MAX_WARNINGS_PER_MINUTE
+            if count.detail and key not in self._warned and has_room:
+                self._warned.add(key)
+                log.warning("%s: %s (%s)", count.node or "site", count.detail, count.name)
+
+    def changed_state(self) -> list[Message]:  # SHIM
+        from guardband.downlink.publisher import DownlinkPublisher  # SHIM
+
+        publisher = vars(self).setdefault("_publisher", DownlinkPublisher())  # SHIM
+        changes = vars(self).pop("_last_changes", NodeChanges())  # SHIM
+        return publisher.messages_due(self.site, self._store, changes)  # SHIM
 
 
-def _parse_quickly(payload: bytes) -> object:
+def parse_json(payload: bytes) -> object:
+    """pydantic's parser is faster, but stricter. The protocol's own parser decides the rest."""
     try:
         return from_json(payload)
-    except ValueError:  # it is the stricter of the two, and the protocol's own has the last word
+    except ValueError:
         return codec.parse_json(payload)
 
 
-def _owed_state(connection: Connection, checked: list[Checked]) -> list[downlink.State]:
-    """A line retains nothing and a broker can forget, so state is sent until it is confirmed."""
-    arrived, alive = set(), set()
-    for kind, message, retained in checked:
-        if kind == topics.PRESENCE and message["online"] and not retained:
-            arrived.add(message["node"])
-        elif kind == topics.HEALTH:
-            alive.add(message["node"])
-    states = downlink.of_nodes(connection, arrived) if arrived else []
-    return states + (downlink.unconfirmed(connection, alive - arrived) if alive else [])
-
-
 def _channels_named(kind: str, message: dict[str, Any]) -> list[str]:
-    if kind == topics.HEALTH:
-        return [*message.get("verdicts", ()), *message.get("ages_s", ())]
-    if kind != topics.REPORT:
-        return []
-    names = list(message.get("readings", ()))
-    for change in message.get("verdicts", ()):
-        names.append(change["channel"])
-    for event in message.get("events", ()):
-        names += event.get("channels", ())
-    return names
+    match kind:
+        case topics.REPORT:
+            names = list(message.get("readings", ()))
+            for change in message.get("verdicts", ()):
+                names.append(change["channel"])
+            for event in message.get("events", ()):
+                names += event.get("channels", ())
+            return names
+        case topics.HEALTH:
+            return [*message.get("verdicts", ()), *message.get("ages_s", ())]
+        case topics.PRESENCE | topics.REPORTED | topics.TIME:
+            return []
+    raise NotImplementedError(f"ingest has no rule for {kind} messages")
 
 
-def _ids_by_name(connection: Connection, node: str) -> dict[str, int]:
-    return {name: id_ for (_, name), id_ in nodes.channel_ids(connection, node).items()}
+def _channel_ids(connection: Connection, node: str | None = None) -> dict[str, dict[str, int]]:
+    ids: dict[str, dict[str, int]] = {}
+    for (node_name, name), channel_id in nodes.channel_ids(connection, node).items():
+        ids.setdefault(node_name, {})[name] = channel_id
+    return ids
 
 
-def _printable(text: str) -> str:
+def _one_line(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)

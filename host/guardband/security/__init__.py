@@ -1,1 +1,1 @@
-"""Who may use the broker, for what, and how much: logins, rules, TLS and rate limits."""
+"""Who may use the site: dashboard accounts, broker logins and rules, TLS, and rate limits."""

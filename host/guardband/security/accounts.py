@@ -10,19 +10,20 @@ from guardband.errors import NotFound, UserError
 from guardband.store import Store, accounts
 from guardband.store.accounts import Account, Role
 
-MIN_PASSWORD_LETTERS = 10
-MAX_PASSWORD_LETTERS = 1000
-MAX_NAME_LETTERS = 64
-LOGIN_MS = 14 * 86_400_000
+MIN_PASSWORD_CHARS = 10
+MAX_PASSWORD_CHARS = 1000
+MAX_NAME_CHARS = 64
+LOGIN_MS = 14 * 86_400_000  # how long a login lasts
+MAX_PASSWORD_LETTERS = MAX_PASSWORD_CHARS  # SHIM
 
 _SCRYPT = 2**15, 8, 3  # n, r and p: 32 MiB and about a quarter of a second
-_HASHING = threading.Semaphore(2)  # so that a crowd of guesses cannot use up the memory
+_HASHING = threading.Semaphore(2)  # so that many guesses at once cannot use up the memory
 
 
 def add_user(store: Store, name: str, password: str, role: Role, now_ms: int) -> None:
-    if not MIN_PASSWORD_LETTERS <= len(password) <= MAX_PASSWORD_LETTERS:
+    if not MIN_PASSWORD_CHARS <= len(password) <= MAX_PASSWORD_CHARS:
         raise UserError(
-            f"a password has {MIN_PASSWORD_LETTERS} to {MAX_PASSWORD_LETTERS} letters",
+            f"a password has {MIN_PASSWORD_CHARS} to {MAX_PASSWORD_CHARS} characters",
             field="password",
         )
     hashed = _password_hash(password, secrets.token_hex(16), *_SCRYPT)
@@ -30,14 +31,14 @@ def add_user(store: Store, name: str, password: str, role: Role, now_ms: int) ->
 
 
 def add_token(store: Store, name: str, role: Role, now_ms: int) -> str:
-    """The token itself, which can never be shown again."""
+    """Returns the token, which cannot be shown again later."""
     token = "gb_" + secrets.token_urlsafe(32)
     _add(store, Account(name, "token", role, now_ms), _digest(token))
     return token
 
 
 def remove(store: Store, name: str, kind: str) -> None:
-    """Its logins end at once."""
+    """A removed user is logged out at once."""
     with store.write() as connection:
         if (name, kind) not in [(each.name, each.kind) for each in accounts.every(connection)]:
             raise NotFound(f'there is no {kind} "{name}"', field="name")
@@ -49,9 +50,8 @@ def log_in(store: Store, name: str, password: str, now_ms: int) -> str | None:
     with store.read() as connection:
         stored = accounts.password_hash(connection, name) if name.isprintable() else None
     _, n, r, p, salt, _ = stored.split("$") if stored else ("", *map(str, _SCRYPT), "", "")
-    if not hmac.compare_digest(
-        _password_hash(password, salt, int(n), int(r), int(p)), stored or ""
-    ):
+    given = _password_hash(password, salt, int(n), int(r), int(p))
+    if not hmac.compare_digest(given, stored or ""):
         return None
     secret = secrets.token_urlsafe(32)
     with store.write() as connection:
@@ -78,8 +78,8 @@ def of_login(store: Store, secret: str, now_ms: int) -> Account | None:
 
 def _add(store: Store, account: Account, secret_hash: str) -> None:
     name = account.name
-    if not 0 < len(name) <= MAX_NAME_LETTERS or not name.isprintable() or name != name.strip():
-        raise UserError(f"a name is one line of 1 to {MAX_NAME_LETTERS} letters", field="name")
+    if not 0 < len(name) <= MAX_NAME_CHARS or not name.isprintable() or name != name.strip():
+        raise UserError(f"a name is one line of 1 to {MAX_NAME_CHARS} characters", field="name")
     with store.write() as connection:
         if name.casefold() in [each.name.casefold() for each in accounts.every(connection)]:
             raise UserError(f'a user or token is called "{name}"; remove it first', field="name")
@@ -87,7 +87,7 @@ def _add(store: Store, account: Account, secret_hash: str) -> None:
 
 
 def _digest(secret: str) -> str:
-    """Enough for 256 random bits, which cannot be guessed."""
+    """A fast hash is enough for 256 random bits."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 

@@ -7,9 +7,10 @@ import ipaddress
 import re
 import secrets
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -19,36 +20,35 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from guardband.errors import UserError
 from guardband.security import files
 
-AUTHORITY = "authority.crt"
-AUTHORITY_KEY = "authority.key"
-BROKER = "broker.pem"  # certificate and key in one file, so that a renewal replaces both at once
+AUTHORITY_FILE = "authority.crt"
+AUTHORITY_KEY_FILE = "authority.key"
+BROKER_FILE = "broker.pem"  # certificate and key together, so a renewal replaces both at once
 
-AUTHORITY_LIFE = timedelta(days=50 * 365)  # a new authority means flashing every node
-BROKER_LIFE = timedelta(days=10 * 365)
-WARNING_TIME = timedelta(days=180)
-# Until the host has told it the time, through TLS, a node may believe it is the day it was flashed.
+AUTHORITY_LIFETIME = timedelta(days=50 * 365)  # a new authority means flashing every node
+BROKER_LIFETIME = timedelta(days=10 * 365)
+EXPIRY_WARNING = timedelta(days=180)
+# A node learns the time only through TLS. Until then its clock may show the day it was flashed.
 _VALID_FROM = datetime(2020, 1, 1, tzinfo=UTC)
 _HOST_NAME = re.compile(r"(?!-)[a-z0-9_-]{1,63}(\.(?!-)[a-z0-9_-]{1,63})*", re.I | re.A)
 _PEM = serialization.Encoding.PEM
 
 
-@dataclass(frozen=True)
-class Certificate:
+class CertificateInfo(NamedTuple):
     names: list[str]
     expires: datetime
 
 
 def check_name(name: str) -> str:
     """A host name or a numeric address by which the broker can be reached."""
-    if address := _numeric(name):
+    if address := ip_address(name):
         is_usable = not address.is_unspecified and "%" not in name
     else:
         is_usable = bool(_HOST_NAME.fullmatch(name)) and len(name) <= 253
         is_usable &= not name.rpartition(".")[2].isdigit()  # a mistyped address
     if not is_usable:
         raise UserError(
-            f'"{name[:80]}" is no address that a node can connect to: give a name or a number '
-            "alone, such as plant-pc.lan or 192.168.1.10"
+            f'"{name[:80]}" is not an address that a node can connect to: give only a host name '
+            "or an IP address, such as plant-pc.lan or 192.168.1.10"
         )
     return name
 
@@ -57,64 +57,62 @@ def create(folder: Path, now: datetime) -> None:
     key = ec.generate_private_key(ec.SECP256R1())
     name = _subject(f"Guardband site authority {secrets.token_hex(4)}")
     certificate = (
-        _draft(name, name, key, now + AUTHORITY_LIFE, is_authority=True)
+        _builder(name, name, key, now + AUTHORITY_LIFETIME, is_authority=True)
         .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
         .sign(key, hashes.SHA256())
     )
-    files.write(folder / AUTHORITY_KEY, _key_bytes(key))
-    files.write(folder / AUTHORITY, certificate.public_bytes(_PEM))
+    files.write(folder / AUTHORITY_KEY_FILE, _key_bytes(key))
+    files.write(folder / AUTHORITY_FILE, certificate.public_bytes(_PEM))
 
 
-def certify_broker(folder: Path, names: Iterable[str], now: datetime) -> None:
-    """With a new key. Nodes trust the authority, so they need no change."""
+def make_broker_certificate(folder: Path, names: Iterable[str], now: datetime) -> None:
+    """It has a new key. Nodes trust the authority, so they need no change."""
     authority, signer = _load_authority(folder)
     key = ec.generate_private_key(ec.SECP256R1())
     names = list(dict.fromkeys(map(check_name, names)))
-    # mbedTLS before 3.5 looks for a numeric address among the DNS names, so it stands there too.
+    # mbedTLS before 3.5 looks for a numeric address among the DNS names, so it is listed there too.
     aliases: list[x509.GeneralName] = [x509.DNSName(name) for name in names]
-    aliases += [x509.IPAddress(address) for address in map(_numeric, names) if address]
-    expires = min(now + BROKER_LIFE, authority.not_valid_after_utc)
+    aliases += [x509.IPAddress(address) for address in map(ip_address, names) if address]
+    expires = min(now + BROKER_LIFETIME, authority.not_valid_after_utc)
     signer_id = x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key())
     certificate = (
-        _draft(_subject("Guardband broker"), authority.subject, key, expires, is_authority=False)
+        _builder(_subject("Guardband broker"), authority.subject, key, expires, is_authority=False)
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
         .add_extension(x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH]), critical=False)
         .add_extension(x509.SubjectAlternativeName(aliases), critical=False)
         .add_extension(signer_id, critical=False)
         .sign(signer, hashes.SHA256())
     )
-    files.write(folder / BROKER, certificate.public_bytes(_PEM) + _key_bytes(key))
+    files.write(folder / BROKER_FILE, certificate.public_bytes(_PEM) + _key_bytes(key))
 
 
-def broker_certificate(folder: Path) -> Certificate | None:
-    if not (folder / BROKER).exists():
+def broker_certificate(folder: Path) -> CertificateInfo | None:
+    if not (folder / BROKER_FILE).exists():
         return None
     try:
-        certificate = x509.load_pem_x509_certificate((folder / BROKER).read_bytes())
+        certificate = x509.load_pem_x509_certificate((folder / BROKER_FILE).read_bytes())
         aliases = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
     except (ValueError, x509.ExtensionNotFound):
         raise UserError(
-            f"{folder / BROKER} is damaged: remove it, and run `guardband access renew`"
+            f"{folder / BROKER_FILE} is damaged: remove it, and run `guardband access renew`"
         ) from None
     names = aliases.value.get_values_for_type(x509.DNSName)
-    return Certificate(names, certificate.not_valid_after_utc)
+    return CertificateInfo(names, certificate.not_valid_after_utc)
 
 
 def _load_authority(folder: Path) -> tuple[x509.Certificate, ec.EllipticCurvePrivateKey]:
-    try:
-        certificate = x509.load_pem_x509_certificate((folder / AUTHORITY).read_bytes())
-        key = serialization.load_pem_private_key((folder / AUTHORITY_KEY).read_bytes(), None)
-        is_curve = isinstance(key, ec.EllipticCurvePrivateKey)
-        if is_curve and key.public_key() == certificate.public_key():
-            return certificate, key  # type: ignore[return-value]
-    except (FileNotFoundError, ValueError, TypeError, UnsupportedAlgorithm):
-        pass
+    with suppress(FileNotFoundError, ValueError, TypeError, UnsupportedAlgorithm):
+        certificate = x509.load_pem_x509_certificate((folder / AUTHORITY_FILE).read_bytes())
+        key = serialization.load_pem_private_key((folder / AUTHORITY_KEY_FILE).read_bytes(), None)
+        matches = key.public_key() == certificate.public_key()
+        if matches and isinstance(key, ec.EllipticCurvePrivateKey):
+            return certificate, key
     raise UserError(
-        f"{folder} lacks a matching {AUTHORITY} and {AUTHORITY_KEY}: put back your copies of them"
+        f"{folder} lacks a matching {AUTHORITY_FILE} and {AUTHORITY_KEY_FILE}: put back your copies"
     )
 
 
-def _draft(
+def _builder(
     subject: x509.Name,
     issuer: x509.Name,
     key: ec.EllipticCurvePrivateKey,
@@ -149,7 +147,7 @@ def _key_bytes(key: ec.EllipticCurvePrivateKey) -> bytes:
     return key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
 
 
-def _numeric(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def ip_address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
         return ipaddress.ip_address(name)
     except ValueError:

@@ -1,19 +1,18 @@
 """The site's broker logins, in one private file outside the database.
 
-Passwords are random, so checking one needs no slow hash. They are kept readable, so that a node can
-be flashed again without any broker having to learn a new one.
+Passwords are random, so checking one needs no slow hash. They are stored unhashed, so that a node
+can be flashed again without a change to the broker.
 """
 
 import json
 import secrets
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
-from guardband.config.connections import Broker
+from guardband.config.connections import BrokerConfig
 from guardband.errors import UserError
 from guardband.security import files
 from guardband.security.rules import HOME_ASSISTANT, HOST
@@ -23,31 +22,37 @@ from guardband_protocol import topics
 FILE = "logins.json"
 FORMAT_VERSION = 1
 _LOCK = "lock"
-_TIMEOUT_S = 30
+LOCK_TIMEOUT_S = 30
 
 
 @dataclass
 class Logins:
     passwords: dict[str, str | None] = field(default_factory=dict, repr=False)  # None: revoked
-    mosquitto_folder: str | None = None  # where its copies are kept in step
+    mosquitto_folder: str | None = None  # where Mosquitto's copies are kept up to date
 
     def issue(self, user: str) -> None:
         self.passwords[user] = secrets.token_hex(16)
+
+    def issue_missing(self, users: list[str]) -> list[str]:
+        missing = [user for user in users if user not in self.passwords]
+        for user in missing:
+            self.issue(user)
+        return missing
 
     def valid(self) -> dict[str, str]:
         return {user: password for user, password in self.passwords.items() if password}
 
 
-def folder_of(broker: Broker) -> Path:
+def folder_of(broker: BrokerConfig) -> Path:
     if broker.access_folder is None:
         raise UserError("the site has no logins yet: run `guardband access setup ADDRESS` first")
     return broker.access_folder
 
 
 def read(folder: Path) -> Logins:
-    """The same object for as long as the file stays the same. Change it only through `editing`."""
+    """Cached until the file changes. Change the result only through `editing`."""
     try:
-        return _read_once(folder / FILE, files.stamp(folder / FILE))
+        return _read_cached(folder / FILE, files.stamp(folder / FILE))
     except FileNotFoundError:
         raise UserError(
             f"{folder / FILE} is missing: put back your copy of the folder, or run "
@@ -57,8 +62,8 @@ def read(folder: Path) -> Logins:
         raise UserError(f"{folder / FILE} cannot be read: {error.strerror}") from None
 
 
-def of_node(broker: Broker, name: str) -> dict[str, str]:
-    """As in a node's settings. Empty if none was ever issued."""
+def of_node(broker: BrokerConfig, name: str) -> dict[str, str]:
+    """The login as it appears in a node's settings. Empty if none was ever issued."""
     passwords = read(broker.access_folder).passwords if broker.access_folder else {}
     if name not in passwords:
         return {}
@@ -79,23 +84,16 @@ def create(folder: Path) -> None:
 
 @contextmanager
 def editing(folder: Path) -> Iterator[Logins]:
-    read(folder)  # for its clear refusals
+    read(folder)  # for its error messages
     with _lock(folder):
         logins = _parse(folder / FILE)
         yield logins
         _save(folder, logins)
 
 
-@contextmanager
-def _lock(folder: Path) -> Iterator[None]:
-    deadline_s = time.monotonic() + _TIMEOUT_S
-    while time.monotonic() < deadline_s:
-        with file_lock(folder / _LOCK) as won:
-            if won:
-                yield
-                return
-        time.sleep(0.02)
-    raise UserError(f"another command is changing {folder}; try again")
+def _lock(folder: Path) -> AbstractContextManager[None]:
+    refusal = f"another command is changing {folder}; try again"
+    return files.wait_for_lock(lambda: file_lock(folder / _LOCK), LOCK_TIMEOUT_S, refusal)
 
 
 def _save(folder: Path, logins: Logins) -> None:
@@ -104,7 +102,7 @@ def _save(folder: Path, logins: Logins) -> None:
 
 
 @lru_cache(maxsize=4)
-def _read_once(path: Path, _stamp: object) -> Logins:
+def _read_cached(path: Path, _stamp: object) -> Logins:
     return _parse(path)
 
 

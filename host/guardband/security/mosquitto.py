@@ -12,7 +12,7 @@ from guardband.security.logins import Logins, folder_of
 from guardband.transport.packets import MAX_PACKET_BYTES
 
 CONFIGURATION = "mosquitto.conf"
-_ROUNDS = 101  # Mosquitto's own number. Random passwords need no more, and a reconnect stays quick.
+_ROUNDS = 101  # Mosquitto's default. Random passwords need no more, and reconnecting stays quick.
 
 _HEADING = "# Written by `guardband access mosquitto`, which overwrites it.\n"
 _GENERAL = """\
@@ -26,10 +26,10 @@ persistent_client_expiration 1d
 # For a daemon that is away or behind. Nodes repeat whatever is dropped beyond this.
 max_queued_messages 100000
 max_queued_bytes 67108864
-max_packet_size {most_packet_bytes}
+max_packet_size {max_packet_bytes}
 set_tcp_nodelay true
 
-# A line for each connection would let one restless client fill the log.
+# A line for each connection would let one reconnecting client fill the log.
 connection_messages false
 log_type error
 log_type warning
@@ -67,7 +67,7 @@ def configuration(site: Site, folder: Path, data_folder: Path, bind: str | None)
     return (_HEADING + _GENERAL + _NODES + each + _HOSTS + each).format(
         folder=folder,
         data_folder=data_folder,
-        most_packet_bytes=MAX_PACKET_BYTES,
+        max_packet_bytes=MAX_PACKET_BYTES,
         port=broker.port,
         host_port=broker.host_port,
         bind=f" {bind}" if bind else "",
@@ -75,25 +75,25 @@ def configuration(site: Site, folder: Path, data_folder: Path, bind: str | None)
 
 
 def check_folder(folder: Path) -> None:
-    """A configuration that somebody else wrote is never overwritten."""
+    """Refuse to overwrite a configuration that Guardband did not write."""
     ours = folder / CONFIGURATION
     if ours.exists() and ours.read_bytes().startswith(_HEADING.encode()):
         return
-    for name in (CONFIGURATION, "acl", "passwords", "host-password", authority.BROKER):
+    for name in (CONFIGURATION, "acl", "passwords", "host-password", authority.BROKER_FILE):
         if (folder / name).exists():
             raise UserError(f"{folder / name} is not Guardband's; name a new or empty folder")
 
 
 def write_rules(site: Site, logins: Logins, folder: Path) -> None:
-    """The files that Mosquitto reads again when it is told to reload."""
+    """Write the files that Mosquitto reads again on a reload."""
     valid = logins.valid()
     lines = {user: _password_line(user, password) for user, password in valid.items()}
     files.write(folder / "acl", "".join(_acl(site, user) for user in valid).encode())
     files.write(folder / "host-password", lines.pop(rules.HOST, "").encode())
     files.write(folder / "passwords", "".join(lines.values()).encode())
     if site.broker.uses_tls:
-        certificate = folder_of(site.broker) / authority.BROKER
-        files.write(folder / authority.BROKER, certificate.read_bytes())
+        certificate = folder_of(site.broker) / authority.BROKER_FILE
+        files.write(folder / authority.BROKER_FILE, certificate.read_bytes())
 
 
 def _acl(site: Site, user: str) -> str:

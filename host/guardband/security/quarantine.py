@@ -1,92 +1,75 @@
-"""Has Mosquitto keep a flood to itself.
+"""Temporarily unsubscribes from a flooding node, so that it cannot delay the others.
 
-Mosquitto has one queue for the daemon and cannot pace a sender, so other nodes would wait behind
-all that the daemon has yet to refuse. MQTT cannot leave one topic out of a wildcard. So for a
-while the daemon subscribes to each of the other nodes by name.
+Mosquitto has one queue for the daemon and cannot slow a sender, so other nodes would wait behind
+the flood. MQTT cannot exclude a topic from a wildcard, so the daemon subscribes to each other node.
 """
 
 import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
 from guardband.background import BackgroundTask, DaemonContext
-from guardband.config import Site
+from guardband.transport.mqtt_session import Filters
 from guardband_protocol import topics
 
 log = logging.getLogger("guardband.access")
 
-FIRST_S = 2  # short, since what Mosquitto kept for an absent daemon looks like a flood too
-LONGEST_S = 300
-PROBATION_S = 60  # a further flood within this doubles the time
+MIN_BLOCK_S = 2  # short, because what Mosquitto kept for an absent daemon looks like a flood too
+MAX_BLOCK_S = 300
+PROBATION_S = 60  # another flood within this time after a block doubles the next block
 
-Filters = list[tuple[str, int]]  # each with its quality of service
-
-
-class _Term(NamedTuple):
-    end_s: float
-    length_s: float
+SetFilters = Callable[[Filters, list[str], bool], None]  # see `BrokerLink.set_filters`
 
 
 class Quarantine(BackgroundTask):
     period_s = 0.5
+    now_s = staticmethod(time.monotonic)
 
-    def __init__(
-        self,
-        site: Callable[[], Site],
-        wildcards: Filters,
-        refilter: Callable[[Filters, list[str], bool], None],
-        now_s: Callable[[], float] = time.monotonic,
-    ) -> None:
-        """`refilter` takes the filters that are wanted, those that are not, and whether the
-        retained messages of the new ones are needed."""
-        self._site = site
+    def __init__(self, context: DaemonContext, wildcards: Filters, set_filters: SetFilters) -> None:
+        self._context = context
         self._wildcards = wildcards
-        self._refilter = refilter
-        self._now_s = now_s
+        self._set_filters = set_filters
         self._lock = threading.Lock()
-        self._terms: dict[str, _Term] = {}
-        self._heard: set[str] | None = None  # None for every name
+        self._blocks: dict[str, tuple[float, float]] = {}  # end and length in seconds, by node
+        self._subscribed: set[str] | None = None  # None while the wildcards are in use
         self._connections = 0
 
-    def confine(self, node: str) -> None:
-        """`node` may also stand for all the names that the site file lacks."""
+    def block(self, node: str) -> None:
+        """An empty name stands for all the names that the site file lacks."""
         with self._lock:
-            now_s, last = self._now_s(), self._terms.get(node)
-            if last and now_s < last.end_s:
-                return  # this was on its way already
-            length_s = min(2 * last.length_s, LONGEST_S) if last else FIRST_S
-            self._terms[node] = _Term(now_s + length_s, length_s)
+            now_s = self.now_s()
+            end_s, length_s = self._blocks.get(node, (now_s, 0))
+            if now_s < end_s:
+                return  # these messages were on their way already
+            length_s = min(2 * length_s, MAX_BLOCK_S) or MIN_BLOCK_S
+            self._blocks[node] = now_s + length_s, length_s
             self._subscribe(now_s)
-        log.warning(
-            "%s floods the broker, and is not heard for %d s", node or "A stranger", length_s
-        )
+        name = node or "An unknown node"
+        log.warning("%s floods the broker, and is ignored for %d s", name, length_s)
 
     def tick(self, context: DaemonContext) -> None:
         with self._lock:
-            now_s = self._now_s()
-            self._terms = {
-                node: term for node, term in self._terms.items() if now_s < term.end_s + PROBATION_S
-            }
-            # A resumed session has whichever subscriptions it was left with.
+            now_s = self.now_s()
+            self._blocks = {n: b for n, b in self._blocks.items() if now_s < b[0] + PROBATION_S}
+            # A resumed session still has the subscriptions that it ended with.
             before, self._connections = self._connections, context.connections
-            self._subscribe(now_s, even_if_unchanged=before != self._connections)
+            self._subscribe(now_s, force=before != self._connections)
 
-    def _subscribe(self, now_s: float, *, even_if_unchanged: bool = False) -> None:
-        nodes = self._site().nodes.keys()
-        confined = {node for node, term in self._terms.items() if now_s < term.end_s}
-        before, self._heard = self._heard, nodes - confined if self._terms else None
-        if before == self._heard and not even_if_unchanged:
+    def _subscribe(self, now_s: float, *, force: bool = False) -> None:
+        nodes = self._context.site.nodes.keys()
+        blocked = {node for node, (end_s, _) in self._blocks.items() if now_s < end_s}
+        before, self._subscribed = self._subscribed, nodes - blocked if self._blocks else None
+        if before == self._subscribed and not force:
             return
-        wanted = self._wildcards if self._heard is None else self._by_name(self._heard)
+        wanted = self._wildcards if self._subscribed is None else self._by_name(self._subscribed)
         possible = dict(self._wildcards + self._by_name(nodes | (before or set())))
-        has_missed_some = before is not None
-        self._refilter(wanted, sorted(possible.keys() - dict(wanted)), has_missed_some)
+        has_missed_state = before is not None
+        self._set_filters(wanted, sorted(possible.keys() - dict(wanted)), has_missed_state)
 
     def _by_name(self, nodes: Iterable[str]) -> Filters:
         return [
-            (wildcard.replace(f"/+/{topics.UP}/", f"/{node}/{topics.UP}/"), quality)
+            (wildcard.replace(f"/+/{topics.UP}/", f"/{node}/{topics.UP}/"), qos)
             for node in sorted(nodes)
-            for wildcard, quality in self._wildcards
+            for wildcard, qos in self._wildcards
         ]

@@ -1,9 +1,8 @@
-"""Keeps one node from starving the rest, behind any broker.
+"""Stops one node from starving the others, with any broker.
 
-A node has a rate, and a share of the queue before the database, which binds first when storing is
-slow. What it sends beyond either is refused before it is parsed. That loses nothing for good:
-a refused report is not acknowledged, so its node sends it again, and the last word on a node's
-state is held back until there is room for it.
+Each node has a maximum rate, and a maximum share of the queue before the database. Messages beyond
+either are refused before they are parsed. Nothing is lost: a node repeats a report until it is
+acknowledged, and its latest state message is held back instead of refused.
 """
 
 import threading
@@ -13,103 +12,97 @@ from collections.abc import Callable
 from functools import partial
 
 from guardband.background import BackgroundTask, DaemonContext
-from guardband.config import Site
 from guardband.store import counters
-from guardband.transport import Delivery, Message
-from guardband.transport.token_bucket import BYTES_PER_S, MESSAGE_BYTES, TokenBucket
+from guardband.transport.link import (
+    MAX_NODE_BYTES_PER_S,
+    MESSAGE_COST_BYTES,
+    Deliver,
+    Message,
+    MessageBatch,
+    TokenBucket,
+)
 from guardband_protocol import codec, topics, uplink
 
-MAX_WAITING_BYTES = 256 << 10  # a node has at most 8 small reports under way
-FLOOD_BYTES_PER_S = 100_000  # of refused messages; a node that only repeats itself sends far less
+MAX_NODE_QUEUED_BYTES = 256 << 10  # a node has at most 8 small reports in flight
+FLOOD_BYTES_PER_S = 100_000  # of refused messages; a node that only retries sends far less
 _DETAIL = "more messages than one node may send; the excess is refused"
 
+AddCount = Callable[[str, str, str, int], None]  # takes node, counter, detail and amount
 
-class _Share(TokenBucket):
+
+class _NodeQuota(TokenBucket):
     def __init__(self, node: str, now_s: float) -> None:
-        super().__init__(BYTES_PER_S, now_s)
+        super().__init__(MAX_NODE_BYTES_PER_S, now_s)
         self.node = node
-        self.waiting_bytes = 0
-        self.excess = TokenBucket(FLOOD_BYTES_PER_S, now_s)
+        self.queued_bytes = 0
+        self.refusals = TokenBucket(FLOOD_BYTES_PER_S, now_s)
 
 
 class RateLimiter(BackgroundTask):
     period_s = 0.5
+    now_s = staticmethod(time.monotonic)
 
-    def __init__(
-        self,
-        site: Callable[[], Site],
-        deliver: Callable[[Delivery], None],
-        count: Callable[[str, str, int, str], None],
-        now_s: Callable[[], float] = time.monotonic,
-    ) -> None:
+    def __init__(self, context: DaemonContext, deliver: Deliver, count: AddCount) -> None:
         self.on_flood: Callable[[str], None] = lambda _node: None
-        self._site = site
+        self._context = context
         self._deliver = deliver
         self._count = count
-        self._now_s = now_s
-        self._lock = threading.RLock()  # a delivery may be settled before `deliver` returns
-        self._by_node: dict[str, _Share] = {}  # all unknown nodes share one
-        self._by_topic: dict[str, _Share] = {}
+        self._lock = threading.RLock()  # `done` may be called before `deliver` returns
+        self._by_node: dict[str, _NodeQuota] = {}  # all unknown nodes share one quota
+        self._by_topic: dict[str, _NodeQuota] = {}
         self._held: dict[str, Message] = {}  # by topic
 
-    def deliver(self, delivery: Delivery) -> None:
-        now_s, admitted = self._now_s(), []
-        waiting: list[tuple[_Share, int]] = []
+    def deliver(self, batch: MessageBatch) -> None:
+        now_s, admitted, flooders = self.now_s(), [], set()
+        queued: list[tuple[_NodeQuota, int]] = []
         refused: Counter[str] = Counter()
-        flooders = set()
         with self._lock:
-            for message in delivery.messages:
-                topic, payload, _ = message
-                share = self._by_topic.get(topic) or self._share(topic, now_s)
-                if share.refill(now_s) and share.waiting_bytes < MAX_WAITING_BYTES:
-                    size_bytes = len(payload)
-                    share.left_bytes -= MESSAGE_BYTES + size_bytes
-                    if size_bytes <= codec.MAX_UP_BYTES:  # a longer one takes no time to refuse
-                        share.waiting_bytes += size_bytes
-                        waiting.append((share, size_bytes))
+            for message in batch.messages:
+                topic, size_bytes = message.topic, len(message.payload)
+                quota = self._by_topic.get(topic) or self._find_quota(topic, now_s)
+                if quota.refill(now_s) and quota.queued_bytes < MAX_NODE_QUEUED_BYTES:
+                    quota.left_bytes -= MESSAGE_COST_BYTES + size_bytes
+                    if size_bytes <= codec.MAX_UP_BYTES:  # ingest refuses a longer one at once
+                        quota.queued_bytes += size_bytes
+                        queued.append((quota, size_bytes))
                     admitted.append(message)
                     if self._held:
                         self._held.pop(topic, None)
                     continue
-                refused[topic] += 1
-                if share.excess.refill(now_s):
-                    share.excess.left_bytes -= MESSAGE_BYTES + len(payload)
+                refused[quota.node] += 1
+                if quota.refusals.refill(now_s):
+                    quota.refusals.left_bytes -= MESSAGE_COST_BYTES + size_bytes
                 else:
-                    flooders.add(share.node)
+                    flooders.add(quota.node)
                 if topic in self._by_topic and topic.rpartition("/")[2] in topics.RETAINED:
                     self._held[topic] = message
-            # Even if it is empty: a broker expects its receipts in order.
-            settle = partial(self._settle, waiting, delivery.settle)
-            self._deliver(Delivery(admitted, settle))
+            # Even an empty batch goes through the queue, because PUBACKs must stay in order.
+            self._deliver(MessageBatch(admitted, partial(self._release, queued, batch.done)))
         for node in flooders:
             self.on_flood(node)
-        for topic, amount in refused.items():
-            self._count(counters.FLOOD, _DETAIL, amount, self._sender(topic)[0])
+        for node, amount in refused.items():
+            self._count(node, counters.FLOOD, _DETAIL, amount)
 
     def tick(self, context: DaemonContext) -> None:
         with self._lock:
             for topic, payload, _ in self._held.values():
-                self._by_topic[topic].left_bytes -= MESSAGE_BYTES + len(payload)
+                self._by_topic[topic].left_bytes -= MESSAGE_COST_BYTES + len(payload)
             if self._held:
-                self._deliver(Delivery(list(self._held.values())))
+                self._deliver(MessageBatch(list(self._held.values())))
                 self._held.clear()
 
-    def _settle(self, waiting: list[tuple[_Share, int]], settle: Callable[[], None] | None) -> None:
+    def _release(self, queued: list[tuple[_NodeQuota, int]], done: Callable[[], None]) -> None:
         with self._lock:
-            for share, size_bytes in waiting:
-                share.waiting_bytes -= size_bytes
-        if settle:
-            settle()
+            for quota, size_bytes in queued:
+                quota.queued_bytes -= size_bytes
+        done()
 
-    def _share(self, topic: str, now_s: float) -> _Share:
-        node, kind = self._sender(topic)
+    def _find_quota(self, topic: str, now_s: float) -> _NodeQuota:
+        site = self._context.site
+        name, _, kind = topic.removeprefix(f"{site.broker.topic_root}/").partition(f"/{topics.UP}/")
+        node = name if name in site.nodes else counters.SITE
         if node not in self._by_node:
-            self._by_node[node] = _Share(node, now_s)
+            self._by_node[node] = _NodeQuota(node, now_s)
         if node and kind in uplink.KINDS:
             self._by_topic[topic] = self._by_node[node]
         return self._by_node[node]
-
-    def _sender(self, topic: str) -> tuple[str, str]:
-        site = self._site()
-        node, _, kind = topic.removeprefix(f"{site.broker.topic_root}/").partition(f"/{topics.UP}/")
-        return node if node in site.nodes else counters.SITE, kind

@@ -1,5 +1,5 @@
-"""How messages reach the host and leave it: a broker, or a serial line."""
+"""How messages reach the host and leave it: the `Link` interface, MQTT and serial ports."""
 
-from guardband.transport.message import Delivery, Message
+from guardband.transport.link import Link, Message, MessageBatch
 
-__all__ = ["Delivery", "Message"]
+__all__ = ["Link", "Message", "MessageBatch"]

@@ -1,4 +1,4 @@
-"""A node on a serial port, which may be unplugged and plugged in again at any time."""
+"""The link to a node on a serial port, which may be unplugged and plugged in at any time."""
 
 import logging
 import os
@@ -11,15 +11,15 @@ from contextlib import suppress
 import serial
 from serial.tools import list_ports
 
-from guardband.transport.message import Message
+from guardband.transport.link import Deliver, Link, Message, MessageBatch
 from guardband_protocol import Refused, codec, framing, topics
 
 log = logging.getLogger(__name__)
 
 BAUD = 115_200
-_POLL_S = 0.02
-_REOPEN_S = 0.5
-_MAX_WAITING = 256
+READ_TIMEOUT_S = 0.02
+REOPEN_S = 0.5
+MAX_UNSENT_MESSAGES = 256
 
 
 def open_port(name: str, timeout_s: float) -> serial.Serial:
@@ -38,82 +38,84 @@ def open_port(name: str, timeout_s: float) -> serial.Serial:
     return port
 
 
-class SerialLink:
-    """Like a broker, it says that a node is offline when its line goes."""
+class SerialPortLink(Link):
+    """When the port is lost, it delivers the node's last will, as a broker would.
+
+    The port stays closed while `is_borrowed` returns true, so that a board can be flashed.
+    """
 
     def __init__(
         self,
         port: str,
-        root: str,
-        deliver: Callable[["SerialLink", list[Message], int], None],
+        topic_root: str,
+        deliver: Deliver,
+        count_damaged: Callable[[int], None],
         is_borrowed: Callable[[], bool],
     ) -> None:
-        """`deliver` is given the link, its messages and the number of damaged frames.
-
-        The port stays closed while `is_borrowed`, so that a board can be flashed.
-        """
-        self.openings = 0
-        self._is_borrowed = is_borrowed
-        self.port = port
-        self._root = root
+        self.times_opened = 0
+        self._port = port
+        self._root = topic_root
         self._deliver = deliver
-        self._waiting: deque[Message] = deque(maxlen=_MAX_WAITING)
-        self._last: Message | None = None
+        self._count_damaged = count_damaged
+        self._is_borrowed = is_borrowed
+        self._unsent: deque[Message] = deque(maxlen=MAX_UNSENT_MESSAGES)
+        self._last_received: Message | None = None
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._supervise, name=port, daemon=True)
+        self._thread = threading.Thread(target=self._run, name=port, daemon=True)
+
+    def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
         self._thread.join()
 
-    def send(self, message: Message) -> None:
-        self._waiting.append(message)
+    def send(self, messages: list[Message]) -> None:
+        self._unsent.extend(messages)
 
-    def _supervise(self) -> None:
-        reported = None
+    def _run(self) -> None:
+        last_error = None
         while not self._stopping.is_set():
             try:
                 if not self._is_borrowed():
-                    with open_port(self.port, _POLL_S) as port:
-                        log.info("Opened %s", self.port)
-                        reported = None
+                    with open_port(self._port, READ_TIMEOUT_S) as port:
+                        log.info("Opened %s", self._port)
+                        last_error = None
                         self._serve(port)
-            except Exception as fault:  # pyserial lets the platform's own errors through
-                if str(fault) != reported:
-                    log.warning("No link on %s: %s", self.port, fault)
-                reported = str(fault)
+            except Exception as error:  # pyserial lets the platform's own errors through
+                if str(error) != last_error:
+                    log.warning("No link on %s: %s", self._port, error)
+                last_error = str(error)
             if not self._stopping.is_set():
                 self._deliver_will()
-                self._stopping.wait(_REOPEN_S)
+                self._stopping.wait(REOPEN_S)
 
     def _serve(self, port: serial.Serial) -> None:
-        self._waiting.clear()
-        self.openings += 1
-        reader = framing.FrameReader()
-        asked_s = time.monotonic()
+        self._unsent.clear()
+        self.times_opened += 1
+        reader, checked_s = framing.FrameReader(), time.monotonic()
         while not self._stopping.is_set():
-            if time.monotonic() - asked_s > _REOPEN_S:
+            if time.monotonic() - checked_s > REOPEN_S:
                 if self._is_borrowed():
                     return
-                asked_s = time.monotonic()
-            frames = reader.feed(port.read(max(1, port.in_waiting)))
-            damaged, reader.damaged_frames = reader.damaged_frames, 0
-            if frames or damaged:
-                messages = [Message(*frame) for frame in frames]
-                self._last = messages[-1] if messages else self._last
-                self._deliver(self, messages, damaged)
-            if self._waiting:
-                topic, payload, _ = self._waiting.popleft()
+                checked_s = time.monotonic()
+            messages = [Message(*each) for each in reader.feed(port.read(max(1, port.in_waiting)))]
+            if reader.damaged_frames:
+                self._count_damaged(reader.damaged_frames)
+                reader.damaged_frames = 0
+            if messages:
+                self._last_received = messages[-1]
+                self._deliver(MessageBatch(messages))
+            if self._unsent:
+                topic, payload, _ = self._unsent.popleft()
                 port.write(framing.frame(topic, payload))
 
     def _deliver_will(self) -> None:
-        last, self._last = self._last, None
+        last, self._last_received = self._last_received, None
         if last is not None:
             with suppress(Refused):
                 node = topics.split(last.topic, self._root)[0]
                 boot = codec.decode(last.payload, codec.MAX_UP_BYTES).get("boot")
                 will = codec.encode({"node": node, "boot": boot, "online": False})
-                self._deliver(
-                    self, [Message(topics.up(node, topics.PRESENCE, self._root), will)], 0
-                )
+                topic = topics.up(node, topics.PRESENCE, self._root)
+                self._deliver(MessageBatch([Message(topic, will)]))

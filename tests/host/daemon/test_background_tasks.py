@@ -1,12 +1,9 @@
-import subprocess
-import sys
 import threading
 
 import pytest
 
 from guardband.background import BackgroundTask
 from guardband.config import load_site
-from guardband.daemon.reloading import SiteWatcher
 from guardband.daemon.runner import Daemon
 from guardband.errors import UserError
 from tests.support.brokers import Client
@@ -17,10 +14,10 @@ SITE = "[broker]\nport = 0\n[nodes.fan.channels.vibration]\n"
 
 
 class Stuck(BackgroundTask):
-    def start(self, hub):
+    def start(self, context):
         self.released = threading.Event()
 
-    def tick(self, hub):
+    def tick(self, context):
         self.released.wait()
 
     def stop(self):
@@ -31,7 +28,7 @@ class Failing(BackgroundTask):
     period_s = 0.01
     ticks = 0
 
-    def tick(self, hub):
+    def tick(self, context):
         self.ticks += 1
         raise RuntimeError("no fit")
 
@@ -39,11 +36,12 @@ class Failing(BackgroundTask):
 class Watching(BackgroundTask):
     online = False
 
-    def changed(self, hub, changes):
-        self.online = "pump" in changes.state and state(hub.store).online
+    def changed(self, context, changes):
+        if "pump" in changes.state:
+            self.online = state(context.store).online
 
 
-def test_a_stuck_or_failing_companion_holds_up_nobody(tmp_path, caplog):
+def test_a_stuck_or_failing_task_holds_up_nobody(tmp_path, caplog):
     failing, watching = Failing(), Watching()
     daemon = Daemon(small_site(tmp_path), tasks=[Stuck(), failing, watching], clock=lambda: 42)
     with daemon, Client(daemon.broker_port) as node:
@@ -53,9 +51,9 @@ def test_a_stuck_or_failing_companion_holds_up_nobody(tmp_path, caplog):
     assert caplog.messages.count("Failing: no fit") == 1
 
 
-def test_a_companion_that_cannot_start_leaves_nothing_running(tmp_path):
+def test_a_task_that_cannot_start_leaves_nothing_running(tmp_path):
     class Refusing(BackgroundTask):
-        def start(self, hub):
+        def start(self, context):
             raise UserError("its port is in use")
 
     before = set(threading.enumerate())
@@ -64,18 +62,22 @@ def test_a_companion_that_cannot_start_leaves_nothing_running(tmp_path):
     assert set(threading.enumerate()) <= before
 
 
-def test_the_site_file_is_followed_unless_it_is_wrong(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(SiteWatcher, "period_s", 0.02)
+def test_the_site_file_is_followed_unless_it_is_wrong(tmp_path, caplog):
+    def save(text):
+        """At once, so that the daemon never sees an empty file."""
+        (tmp_path / "draft").write_text(text)
+        (tmp_path / "draft").replace(path)
+
     path = tmp_path / "guardband.toml"
-    path.write_text(SITE)
+    save(SITE)
     daemon = Daemon(load_site(path), site_file=path)
     with daemon, Client(daemon.broker_port, "guardband/+/down/ack") as node:
         node.publish(*up("reported", version=2, retain=True))
         for text, complaint in [("[nodes", "not valid TOML"), ("[broker]\nport = 1", "a restart")]:
-            path.write_text(text)
+            save(text)
             until(lambda: complaint in caplog.text)  # noqa: B023
             assert list(daemon.site.nodes) == ["fan"]
-        path.write_text(SITE + "[nodes.pump.channels.vibration]\n")
+        save(SITE + "[nodes.pump.channels.vibration]\n")
         until(lambda: "pump" in daemon.site.nodes and state(daemon.store).version == 2)
         node.publish(*report(0))
         until(lambda: acked(node.received))
@@ -83,7 +85,7 @@ def test_the_site_file_is_followed_unless_it_is_wrong(tmp_path, caplog, monkeypa
 
 def test_a_fault_that_went_away_is_logged_when_it_returns(tmp_path, caplog):
     class Relapsing(Failing):
-        def tick(self, hub):
+        def tick(self, context):
             self.ticks += 1
             if self.ticks in (1, 2, 4, 5):
                 raise RuntimeError("no fit")
@@ -92,9 +94,3 @@ def test_a_fault_that_went_away_is_logged_when_it_returns(tmp_path, caplog):
     with Daemon(small_site(tmp_path), tasks=[relapsing]):
         until(lambda: relapsing.ticks > 6)
     assert caplog.messages.count("Relapsing: no fit") == 2
-
-
-def test_the_daemon_starts_without_the_large_packages_that_it_seldom_needs():
-    code = "import sys, guardband.cli.serve as s; s.standard_companions(); print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"alembic", "apprise", "icalendar", "scipy.optimize", "scipy.stats"} & {*loaded}

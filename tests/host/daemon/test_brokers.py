@@ -1,5 +1,6 @@
 import socket
 import subprocess
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -7,11 +8,12 @@ from guardband.daemon.runner import Daemon
 from guardband.errors import UserError
 from guardband.store import Store, counters, downlink
 from guardband.transport.broker import wire
-from guardband.transport.mqtt_session import Session
+from guardband.transport.mqtt_session import BrokerSession
 from tests.support.brokers import BROKERS, LOOPBACK, Client, Mosquitto, broker_table
 from tests.support.certificates import self_signed
 from tests.support.messages import TOLERANCES, acked, counted, report, small_site, state, stored, up
 from tests.support.needs import free_port, program
+from tests.support.raw_mqtt import RawClient
 from tests.support.waiting import until
 
 DOWN = "guardband/pump/down/#"
@@ -41,25 +43,27 @@ def test_reports_go_up_and_tolerances_wait_for_their_node(kind, tmp_path):
 
 
 def test_the_embedded_broker_keeps_each_nodes_state_to_itself_and_publishes_wills(tmp_path):
-    def leave_will(client):
-        client.will_set(*up("presence", online=False)[:2], qos=1, retain=True)
+    with Daemon(small_site(tmp_path)) as daemon, ExitStack() as clients:
 
-    with Daemon(small_site(tmp_path)) as daemon:
-        port = daemon.broker_port
-        with Client(port, DOWN, client_id="pump", prepare=leave_will) as node:
-            node.publish(*up("presence", online=True, retain=True))
-            until(lambda: state(daemon.store).online)
-            with Client(port, "guardband/fan/down/#") as other:
-                other.publish(*report(0, node="fan"))
-                other.wait_for("guardband/fan/down/ack")
-                assert len(other.received) == 1
-            node.paho.reconnect_delay_set(60, 60)
-            with Client(port, client_id="pump"):
-                until(lambda: not node.paho.is_connected())
-                until(lambda: not state(daemon.store).online)
+        def connect(client_id, **options):
+            client = clients.enter_context(closing(RawClient(daemon.broker_port)))
+            return client.log_in(client_id=client_id, **options)
+
+        pump, fan = connect("pump", will=up("presence", online=False)), connect("fan")
+        assert pump.subscribe(DOWN) and fan.subscribe("guardband/fan/down/#")
+        pump.publish(*up("presence", online=True, retain=True))
+        until(lambda: state(daemon.store).online)
+        fan.publish(*report(0, node="fan"))
+        fan.wait_for("guardband/fan/down/ack")
+        assert len(fan.received) == 1
+        connect("pump")
+        pump.wait_until_closed()
+        until(lambda: not state(daemon.store).online)
 
 
-def test_a_broker_that_starts_late_or_forgets_everything_is_joined_and_told_again(tmp_path):
+def test_a_broker_that_starts_late_or_forgets_everything_is_joined_and_sent_the_state_again(
+    tmp_path,
+):
     broker = Mosquitto(tmp_path)
     with Daemon(small_site(tmp_path, broker.table)) as daemon:
         assert not daemon.connected
@@ -84,19 +88,19 @@ def test_a_fault_on_the_network_thread_or_in_a_listener_ends_nothing(tmp_path, m
     with Mosquitto(tmp_path) as broker, Client(broker.port, DOWN) as node:
         daemon = Daemon(small_site(tmp_path, broker.table))
         with daemon:
-            heard = []
+            received = []
             daemon.subscribe("guardband/+/up/report", lambda message: 1 / 0)
-            daemon.subscribe("other/+", heard.append)
+            daemon.subscribe("other/+", received.append)
 
             def fail_once(_session):
                 monkeypatch.undo()
                 raise RuntimeError("unforeseen")
 
-            monkeypatch.setattr(Session, "read", fail_once)
+            monkeypatch.setattr(BrokerSession, "read", fail_once)
             deliver(node, 0)
-            assert daemon.connections == 2
+            until(lambda: daemon.connections == 2)  # the report may be answered before the SUBACK
             daemon.publish("other/topic", b"hello")
-            assert until(lambda: heard)[0].payload == b"hello"
+            assert until(lambda: received)[0].payload == b"hello"
 
 
 def test_a_broker_without_mqtt_5_is_joined(tmp_path, monkeypatch):
@@ -138,10 +142,10 @@ def test_tls_and_a_password_are_used_and_their_failures_named(tmp_path):
 
 
 def test_a_busy_port_is_named_and_leaves_nothing_behind(tmp_path):
-    with socket.create_server((LOOPBACK, 0)) as taken:
-        port = taken.getsockname()[1]
-        with pytest.raises(UserError, match=f"port {port} of 127.0.0.1 is in use"):
-            Daemon(small_site(tmp_path, {"port": port})).start()
+    port = free_port()
+    refusal = f"port {port} of 127.0.0.1 is in use"
+    with socket.create_server((LOOPBACK, port)), pytest.raises(UserError, match=refusal):
+        Daemon(small_site(tmp_path, {"port": port})).start()
     with Daemon(small_site(tmp_path, {"port": port})) as daemon:
         assert daemon.connected
 

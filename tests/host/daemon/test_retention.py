@@ -3,7 +3,7 @@ import pytest
 import sqlalchemy as sa
 
 from guardband.config import build_site
-from guardband.daemon import retention as upkeep
+from guardband.daemon import retention
 from guardband.ingest import Ingest
 from guardband.store import Store, backfill, nodes, readings, records, thinning, trend
 from guardband.store.readings import DAY_MS, HOUR_MS
@@ -16,14 +16,14 @@ START_MS = 20_000 * DAY_MS
 MINUTE_MS = 60_000
 
 
-class Plant:
+class WearingPump:
     """One machine that wears from 0 to 5 in each life, beside a channel that the learner reads."""
 
-    def __init__(self, store, retention="2d"):
+    def __init__(self, store, keep_all_for="2d"):
         costs = {"preventive_cost": 1, "failure_cost": 5}
         channels = {"vibration": {"class": "bearing", "period": "1m"}, "heat": {"period": "1m"}}
         tables = {
-            "site": {"retention": retention},
+            "site": {"retention": keep_all_for},
             "classes": {"bearing": {"nominal": 0, "main_limit": 9, "inputs": ["heat"], **costs}},
             "nodes": {"pump": {"channels": channels}},
         }
@@ -44,7 +44,7 @@ class Plant:
             records.add(connection, entry, self.now_ms)
 
     def keep(self, later_ms=0):
-        for _ in upkeep.steps(self.site, self.store, self.now_ms + later_ms):
+        for _ in retention.steps(self.site, self.store, self.now_ms + later_ms):
             pass
         return self.times()
 
@@ -66,7 +66,7 @@ def memory():
 
 
 def test_thinning_keeps_recent_readings_every_excursion_and_what_the_learner_reads(store):
-    plant = Plant(store)
+    plant = WearingPump(store)
     spiked = np.linspace(0, 5, 12_000).tolist()
     spiked[4321] = 8.5
     plant.live(12_000, values=spiked)
@@ -77,22 +77,22 @@ def test_thinning_keeps_recent_readings_every_excursion_and_what_the_learner_rea
 
     assert 1000 < np.count_nonzero(kept_ms <= all_ms[11_999]) < 2100
     assert np.isin(all_ms[all_ms > plant.now_ms - 2 * DAY_MS], kept_ms).all()
-    assert np.isin(all_ms[12_000 - upkeep.LAST_READINGS : 12_001], kept_ms).all()
+    assert np.isin(all_ms[12_000 - retention.LAST_READINGS : 12_001], kept_ms).all()
     assert kept_ms.tolist() == plant.times("heat").tolist() == plant.keep().tolist()
     for old, new in zip(before, plant.lives(), strict=True):
         assert (new.ending, new.end_age, len(new.ages)) == (old.ending, old.end_age, len(old.ages))
         assert (new.values[-1] == old.values[-1]).all()
-        assert np.abs(new.ages - old.ages).max() < old.end_age / upkeep.READINGS_A_LIFE
+        assert np.abs(new.ages - old.ages).max() < old.end_age / retention.READINGS_PER_LIFE
     with store.read() as connection:
         found = trend.trend(connection, plant.own, START_MS, plant.now_ms)
     assert (found.at_ms[found.values.argmax()], found.gaps) == (all_ms[4321], [])
 
 
 def test_short_lives_leave_a_bounded_number_of_readings(memory, monkeypatch):
-    monkeypatch.setattr(upkeep, "MAX_ENDED_LIVES", 3)
-    monkeypatch.setattr(upkeep, "READINGS_A_LIFE", 10)
+    monkeypatch.setattr(retention, "MAX_ENDED_LIVES", 3)
+    monkeypatch.setattr(retention, "READINGS_PER_LIFE", 10)
     monkeypatch.setattr(thinning, "ROWS_A_STEP", 50)
-    plant, counts = Plant(memory, "6h"), []
+    plant, counts = WearingPump(memory, "6h"), []
     for _ in range(32):
         plant.live(240)
         counts.append(len(plant.keep()))
@@ -100,7 +100,7 @@ def test_short_lives_leave_a_bounded_number_of_readings(memory, monkeypatch):
 
 
 def test_a_clock_that_jumps_ahead_ages_nothing(memory):
-    plant = Plant(memory, "30d")
+    plant = WearingPump(memory, "30d")
     plant.live(10_000)
     plant.now_ms += 3650 * DAY_MS
     plant.live(10)
@@ -108,7 +108,7 @@ def test_a_clock_that_jumps_ahead_ages_nothing(memory):
 
 
 def test_a_dead_sensors_readings_are_thinned_too(memory):
-    plant = Plant(memory, "1h")
+    plant = WearingPump(memory, "1h")
     plant.live(10_000, values=[None] * 10_000)
     assert len(plant.keep()) < 2200
 
@@ -116,9 +116,9 @@ def test_a_dead_sensors_readings_are_thinned_too(memory):
 def test_old_hours_become_days_that_keep_their_extremes_and_refuse_a_second_import(
     store, monkeypatch
 ):
-    monkeypatch.setattr(upkeep, "HOURLY_ROLLUPS_MS", 10 * DAY_MS)
-    monkeypatch.setattr(upkeep, "READINGS_A_LIFE", 50)
-    plant, values = Plant(store), np.random.default_rng(0).normal(size=2400)
+    monkeypatch.setattr(retention, "HOURLY_ROLLUPS_MS", 10 * DAY_MS)
+    monkeypatch.setattr(retention, "READINGS_PER_LIFE", 50)
+    plant, values = WearingPump(store), np.random.default_rng(0).normal(size=2400)
     plant.live(2400, HOUR_MS, values.tolist())
     all_ms = plant.times()
     plant.keep()
@@ -133,8 +133,8 @@ def test_old_hours_become_days_that_keep_their_extremes_and_refuse_a_second_impo
 
 
 def test_only_the_newest_boots_are_remembered(store, monkeypatch):
-    monkeypatch.setattr(upkeep, "BOOTS_KEPT", 3)
-    plant = Plant(store)
+    monkeypatch.setattr(retention, "BOOTS_KEPT", 3)
+    plant = WearingPump(store)
     plant.ingest.receive([report(0, boot=n, epoch_ms=EPOCH_MS + n) for n in range(9)], EPOCH_MS)
     plant.keep()
     with store.read() as connection:

@@ -5,8 +5,8 @@ from contextlib import suppress
 import pytest
 
 from guardband.config import build_site
-from guardband.daemon import port_loans
 from guardband.daemon.runner import Daemon
+from guardband.daemon.serial_ports import borrow_port
 from guardband.store import counters, downlink
 from guardband.transport.serial_line import open_port
 from guardband_protocol import framing
@@ -16,7 +16,7 @@ from tests.support.waiting import until
 tty = pytest.importorskip("tty", reason="needs pseudo-terminals")
 
 
-class Board:
+class FakeSerialNode:
     """The far end of a port that exists while it is plugged in."""
 
     def __init__(self, path):
@@ -35,17 +35,17 @@ class Board:
         os.close(self._ours)
         os.close(self._theirs)
 
-    def say(self, message, noise=b""):
+    def send(self, message, noise=b""):
         os.write(self._ours, noise + framing.frame(*message[:2]))
 
-    def has_heard(self, kind):
+    def count_received(self, kind):
         while select.select([self._ours], [], [], 0.05)[0]:
             frames = self._reader.feed(os.read(self._ours, 4096))
             self.kinds += [topic.rpartition("/")[2] for topic, _ in frames]
         return self.kinds.count(kind)
 
     def deliver(self, message):
-        until(lambda: self.say(message) or self.has_heard("ack"))
+        until(lambda: self.send(message) or self.count_received("ack"))
 
 
 def test_a_node_is_served_through_noise_unplugging_and_replugging(tmp_path):
@@ -53,27 +53,27 @@ def test_a_node_is_served_through_noise_unplugging_and_replugging(tmp_path):
     with Daemon(small_site(tmp_path, names=["pump"], serial_port=str(path))) as daemon:
         with daemon.store.write() as connection:
             downlink.set_desired(connection, "pump", 1, TOLERANCES)
-        with Board(path) as board:
+        with FakeSerialNode(path) as board:
             board.deliver(report(0))
-            told = until(lambda: board.has_heard("desired"))
-            board.say(up("presence", online=True), noise=b"Traceback\r\n~guardband/pu\xff\n")
-            until(lambda: board.has_heard("desired") > told)
-            assert state(daemon.store).online
+            before = until(lambda: board.count_received("desired"))
+            board.send(up("presence", online=True), noise=b"Traceback\r\n~guardband/pu\xff\n")
+            until(lambda: board.count_received("desired") > before)
+            until(lambda: state(daemon.store).online)
         until(lambda: not state(daemon.store).online)
-        with Board(path) as board:
+        with FakeSerialNode(path) as board:
             board.deliver(report(1))
-            until(lambda: board.has_heard("desired"))
+            until(lambda: board.count_received("desired"))
         assert [value for _, value in stored(daemon.store)] == [0, 1]
         until(lambda: ("", counters.DAMAGED_FRAMES) in counted(daemon.store))
 
 
-def test_a_node_is_answered_on_the_port_where_it_is_heard(tmp_path):
+def test_a_node_is_answered_on_the_port_of_its_last_message(tmp_path):
     nodes = {
         name: {"serial_port": str(tmp_path / name), "channels": {"vibration": {}}}
         for name in ("pump", "fan")
     }
     site = build_site({"broker": {"port": 0}, "nodes": nodes}, tmp_path)
-    with Board(tmp_path / "fan") as swapped, Daemon(site):
+    with FakeSerialNode(tmp_path / "fan") as swapped, Daemon(site):
         swapped.deliver(report(0, node="pump"))
 
 
@@ -84,9 +84,9 @@ def test_a_port_can_be_borrowed_and_is_taken_up_again(tmp_path):
 
     path = str(tmp_path / "port")
     site = small_site(tmp_path, names=["pump"], serial_port=path)
-    with Board(tmp_path / "port") as board, Daemon(site) as daemon:
+    with FakeSerialNode(tmp_path / "port") as board, Daemon(site) as daemon:
         board.deliver(report(0))
         assert try_to_open() is None
-        with port_loans.borrow(daemon.store, path), until(try_to_open) as port:
+        with borrow_port(daemon.store, path), until(try_to_open) as port:
             assert port.dtr and port.rts  # either alone would reset an ESP32 or silence a Pico
-        until(lambda: board.say(report(1)) or len(stored(daemon.store)) == 2)
+        until(lambda: board.send(report(1)) or len(stored(daemon.store)) == 2)

@@ -5,7 +5,7 @@ from guardband.store import Store
 from tests.support.messages import EPOCH_MS, small_site
 
 
-class Host:
+class ClockedIngest:
     """Ingest, with a clock that the test moves."""
 
     def __init__(self, store):
@@ -13,22 +13,22 @@ class Host:
         self.ingest = Ingest(store, small_site())
         self.now_ms = EPOCH_MS + 100_000
 
-    def hear(self, *messages, after_ms=0):
+    def receive(self, *messages, after_ms=0):
         self.now_ms += after_ms
         return self.ingest.receive(messages, self.now_ms)
 
     def wait(self, duration_ms):
         self.now_ms += duration_ms
-        return self.ingest.place_waiting(self.now_ms)
+        return self.ingest.date_parked_reports(self.now_ms)
 
 
 @pytest.fixture
 def host(store):
     """On each kind of database."""
-    return Host(store)
+    return ClockedIngest(store)
 
 
 @pytest.fixture
-def quick_host():
+def memory_host():
     with Store.open(":memory:") as store:
-        yield Host(store)
+        yield ClockedIngest(store)

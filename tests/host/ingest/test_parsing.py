@@ -1,6 +1,6 @@
 import pytest
 
-from guardband.ingest.intake import _parse_quickly
+from guardband.ingest.intake import parse_json
 from guardband_protocol import Refused, codec
 
 VALUES = [
@@ -20,4 +20,4 @@ def outcome(*arguments):
 @pytest.mark.parametrize("value", VALUES, ids=lambda value: repr(value[:16]))
 def test_the_quick_parser_agrees_with_the_protocols_own(value):
     given = b'{"v":1,"x":%s}' % value, codec.MAX_UP_BYTES
-    assert outcome(*given, _parse_quickly) == outcome(*given)
+    assert outcome(*given, parse_json) == outcome(*given)

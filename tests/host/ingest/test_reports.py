@@ -1,4 +1,3 @@
-import json
 import math
 import random
 import threading
@@ -8,14 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from guardband.ingest import Ingest, intake
-from guardband.ingest.runs import MAX_RUNS, Runs
+from guardband.ingest.node_state import MAX_RANGES, SequenceRanges
 from guardband.store import Store, counters, downlink, nodes, readings, records
 from guardband.transport import Message
 from guardband_protocol import downlink as down_messages
 from tests.support.messages import (
     BOOT,
     EPOCH_MS,
-    TOLERANCES,
     acked,
     counted,
     report,
@@ -31,7 +29,7 @@ def change(at_ms, verdict, **more):
 
 
 def test_a_whole_report_is_stored_and_acknowledged(host):
-    outcome = host.hear(
+    outcome = host.receive(
         report(
             0,
             readings={"vibration": [[10, 4.25], [20, 10**30]], "heat": [[10, None]]},
@@ -60,7 +58,7 @@ def test_repeated_and_shuffled_reports_are_stored_once_across_restarts(host):
     for start in range(0, len(seqs), 20):
         host.ingest = Ingest(host.store, small_site())
         some = [report(seq, verdicts=[change(seq, "ok")]) for seq in seqs[start : start + 20]]
-        answered += acked(host.hear(*some).replies)
+        answered += acked(host.receive(*some).replies)
     assert answered == seqs
     assert [value for _, value in stored(host.store)] == [*range(60)]
     with host.store.read() as connection:
@@ -85,40 +83,40 @@ def test_two_daemons_given_the_same_reports_at_once_store_each_once(postgres_url
         assert counted(store) == {(name, counters.DUPLICATES): 25 for name in orders[0]}
 
 
-def test_a_new_boot_counts_from_zero_again(quick_host):
-    quick_host.hear(report(0), report(0, boot=8, epoch_ms=EPOCH_MS + 5000))
-    assert len(stored(quick_host.store)) == 2
+def test_a_new_boot_counts_from_zero_again(memory_host):
+    memory_host.receive(report(0), report(0, boot=8, epoch_ms=EPOCH_MS + 5000))
+    assert len(stored(memory_host.store)) == 2
 
 
-def test_an_acknowledgement_never_outgrows_what_a_node_accepts(quick_host):
-    replies = quick_host.hear(*[report(10**9 + n, readings={}) for n in range(2500)]).replies
+def test_an_acknowledgement_never_outgrows_what_a_node_accepts(memory_host):
+    replies = memory_host.receive(*[report(10**9 + n, readings={}) for n in range(2500)]).replies
     assert sum(len(down_messages.decode("ack", each.payload)["seqs"]) for each in replies) == 2500
 
 
 @given(st.lists(st.integers(0, 40), max_size=80))
-def test_runs_behave_as_a_set(seqs):
+def test_sequence_ranges_behave_as_a_set(seqs):
     text, seen = "", set()
     for seq in seqs:
-        runs = Runs(text)
+        runs = SequenceRanges(text)
         assert runs.add(seq) == (seq not in seen)
         seen.add(seq)
         text = str(runs)
     assert len(text.split()) == sum(seq - 1 not in seen for seq in seen)
 
 
-def test_runs_forget_only_gaps_that_will_stay_empty_and_are_bounded():
-    told, untold = Runs(""), Runs("")
-    for seq in range(0, 4 * MAX_RUNS, 2):
+def test_sequence_ranges_forget_only_gaps_that_will_stay_empty_and_are_bounded():
+    told, untold = SequenceRanges(""), SequenceRanges("")
+    for seq in range(0, 4 * MAX_RANGES, 2):
         told.add(seq, oldest=max(0, seq - 200))
         untold.add(seq)
     assert len(str(told).split()) <= 102
     assert told.add(seq - 199)
-    assert len(str(untold).split()) == MAX_RUNS
+    assert len(str(untold).split()) == MAX_RANGES
 
 
 def test_what_a_node_dropped_is_counted_once(host):
     for seq, dropped in [(0, 5), (2, 12), (1, 9), (2, 12)]:
-        host.hear(report(seq, dropped={"readings": dropped, "events": 1}))
+        host.receive(report(seq, dropped={"readings": dropped, "events": 1}))
     totals = counted(host.store)
     assert totals["pump", counters.DROPPED_READINGS] == 12
     assert totals["pump", counters.DROPPED_EVENTS] == 1
@@ -129,14 +127,17 @@ def test_services_and_failures_at_the_node_end_lives(host):
         {"at_ms": 5, "kind": "service"},
         {"at_ms": 9, "kind": "failure", "channels": ["heat"], "detail": "smoke"},
     ]
-    assert host.hear(report(0, events=events), report(0, events=events)).changes.records == {"pump"}
+    assert host.receive(report(0, events=events), report(0, events=events)).changes.records == {
+        "pump"
+    }
     with host.store.read() as connection:
         ids = nodes.channel_ids(connection, "pump")
         service, failure = records.find(connection)
     assert (service.kind, service.channel_ids) == ("service", tuple(sorted(ids.values())))
     assert (failure.kind, failure.at_ms, failure.note) == ("failure", EPOCH_MS + 9, "smoke")
     assert failure.channel_ids == (ids["pump", "heat"],)
-    assert host.ingest.changed_state() == []  # the node knows
+    with host.store.read() as connection:
+        assert downlink.changed_since(connection, 0) == []  # the node knows already
 
 
 @pytest.mark.parametrize(
@@ -159,55 +160,43 @@ def test_services_and_failures_at_the_node_end_lives(host):
     ids=range(10),
 )
 def test_a_bad_message_is_refused_counted_and_logged_and_stops_nothing(
-    quick_host, caplog, bad, counter
+    memory_host, caplog, bad, counter
 ):
     for seq in (0, 1):
-        assert acked(quick_host.hear(bad, report(seq), bad).replies) == [seq]
-    assert counted(quick_host.store) == {counter: 4}
-    assert len(stored(quick_host.store)) == 2
+        assert acked(memory_host.receive(bad, report(seq), bad).replies) == [seq]
+    assert counted(memory_host.store) == {counter: 4}
+    assert len(stored(memory_host.store)) == 2
     [line] = caplog.messages
     assert counter[1] in line
     assert line.isprintable()
 
 
-def test_a_message_that_trips_a_fault_of_ours_takes_no_other_with_it(host, monkeypatch):
+def test_a_message_that_triggers_a_bug_does_not_stop_the_others(host, monkeypatch):
     def add(connection, rows, real=readings.add):
         written = real(connection, rows)
         assert all(value != 2 for *_, value in rows)
         return written
 
     monkeypatch.setattr(readings, "add", add)
-    assert acked(host.hear(*map(report, range(5))).replies) == [0, 1, 3, 4]
+    assert acked(host.receive(*map(report, range(5))).replies) == [0, 1, 3, 4]
     assert [value for _, value in stored(host.store)] == [0, 1, 3, 4]
     assert counted(host.store) == {("", counters.REFUSED): 1}
 
 
-def test_retained_actions_erasures_and_others_topics_are_passed_over(quick_host):
-    outcome = quick_host.hear(
+def test_retained_actions_erasures_and_others_topics_are_ignored(memory_host):
+    outcome = memory_host.receive(
         report(0, retain=True),
         up("time", uptime_ms=1, retain=True),
         Message("guardband/pump/up/presence", b""),
         Message("guardband/pump/down/ack", b"{}"),
         Message("homeassistant/status", b"online"),
     )
-    assert (outcome.replies, stored(quick_host.store), counted(quick_host.store)) == ([], [], {})
+    assert (outcome.replies, stored(memory_host.store), counted(memory_host.store)) == ([], [], {})
 
 
 def test_channels_that_the_site_file_lacks_are_kept_up_to_a_limit(host):
-    host.hear(report(0, readings={"extra": [[1, 2]]}))
+    host.receive(report(0, readings={"extra": [[1, 2]]}))
     assert stored(host.store, channel="extra") == [(EPOCH_MS + 1, 2)]
     assert not state(host.store).channels["extra"].listed
     many = [report(n, readings={f"{n}-{m}": [] for m in range(64)}) for n in range(1, 6)]
-    assert len(acked(host.hear(*many).replies)) == (intake.MAX_CHANNELS - 3) // 64
-
-
-def test_state_is_published_when_it_changes_on_presence_and_until_confirmed(host):
-    with host.store.write() as connection:
-        downlink.set_desired(connection, "pump", 4, TOLERANCES)
-    [wanted] = host.ingest.changed_state()
-    assert (wanted.topic, wanted.retain) == ("guardband/pump/down/desired", True)
-    assert json.loads(wanted.payload)["version"] == 4
-    assert host.ingest.changed_state() == []
-    assert host.hear(up("presence", online=True)).replies == [wanted]
-    assert host.hear(up("health", uptime_ms=1)).replies == [wanted]
-    assert host.hear(up("reported", version=4), up("health", uptime_ms=2)).replies == []
+    assert len(acked(host.receive(*many).replies)) == (intake.MAX_CHANNELS - 3) // 64

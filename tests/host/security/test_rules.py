@@ -7,12 +7,13 @@ import pytest
 
 from guardband.daemon import broker_login
 from guardband.daemon.runner import Daemon
-from guardband.integrations.home_assistant.task import HomeAssistant
+from guardband.integrations.home_assistant import HomeAssistant
 from guardband.security.rules import HOME_ASSISTANT, HOST
 from guardband.store import counters, downlink
 from tests.support.brokers import BROKERS
-from tests.support.guarded import Guarded, Line, connect_packet
 from tests.support.messages import TOLERANCES, acked, counted, report, state, stored, up
+from tests.support.raw_mqtt import RawClient, connect_packet
+from tests.support.secured_site import SecuredSite
 from tests.support.waiting import until
 
 DESIRED = "guardband/pump/down/desired"
@@ -20,7 +21,7 @@ DESIRED = "guardband/pump/down/desired"
 
 @pytest.fixture(params=BROKERS)
 def plant(request, cli, tmp_path):
-    with Guarded(cli, tmp_path, request.param, home_assistant={}) as plant:
+    with SecuredSite(cli, tmp_path, request.param, home_assistant={}) as plant:
         plant.daemon = plant.serve(HomeAssistant())
         yield plant
 
@@ -49,7 +50,7 @@ def test_only_a_right_login_gets_in(plant):
         (HOST, plant.password("pump")),
     ]:
         assert not plant.connect(user, password, client_id="pump").is_accepted
-    with closing(Line(plant.site.broker.port)) as without_tls:
+    with closing(RawClient(plant.site.broker.port)) as without_tls:
         assert without_tls.ask(connect_packet("pump", plant.password("pump"))) != b"\x20\2\0\0"
     deliver(pump, "pump", 0)
     if not plant.mosquitto:
@@ -121,14 +122,14 @@ def test_nobody_takes_the_client_id_of_a_node_or_the_host(plant):
 def test_issuing_and_revoking_reach_a_running_broker(plant):
     pump, fan, former = joined(plant, "pump"), joined(plant, "fan"), plant.password("pump")
     plant.run("revoke", "pump")
-    pump.wait_for_the_end()
+    pump.wait_until_closed()
     assert not plant.connect("pump", former).is_accepted
     plant.run("issue", "pump")
     assert not plant.connect("pump", former).is_accepted
     pump = joined(plant, "pump")
     deliver(pump, "pump", 0)
     plant.run("issue", "pump")
-    pump.wait_for_the_end()
+    pump.wait_until_closed()
     deliver(fan, "fan", 0)
     assert plant.daemon.connections == 1
 
@@ -143,6 +144,8 @@ def test_home_assistant_discovers_and_reads_but_cannot_write(plant):
     births = []
     plant.daemon.subscribe("homeassistant/status", births.append)
     pump = joined(plant, "pump")
+    deliver(pump, "pump", 1)  # its acknowledgement follows the daemon's new subscription
+    pump.received.clear()
     home.publish(DESIRED, b"{}", retain=True)
     home.publish(*report(5))
     home.publish("homeassistant/status", b"online")
@@ -154,7 +157,7 @@ def test_home_assistant_discovers_and_reads_but_cannot_write(plant):
         return {each.topic.split("/")[1] for each in home.received}
 
     until(lambda: births and kinds() >= {"device", "host.state"})
-    assert kinds() == {"device", "host.state"} and len(stored(plant.daemon.store)) == 1
+    assert kinds() == {"device", "host.state"} and len(stored(plant.daemon.store)) == 2
 
 
 def test_a_packet_past_the_limit_ends_its_connection_at_once(plant):
@@ -164,7 +167,7 @@ def test_a_packet_past_the_limit_ends_its_connection_at_once(plant):
 
 
 def test_mosquitto_keeps_reports_and_tolerances_through_its_restart(cli, tmp_path):
-    with Guarded(cli, tmp_path, "mosquitto") as plant:
+    with SecuredSite(cli, tmp_path, "mosquitto") as plant:
         with Daemon(plant.site) as daemon, daemon.store.write() as connection:
             downlink.set_desired(connection, "pump", 1, TOLERANCES)
         with Daemon(plant.site):
@@ -181,7 +184,7 @@ def test_mosquitto_keeps_reports_and_tolerances_through_its_restart(cli, tmp_pat
 
 def test_daemons_share_ingest_and_no_node_can_take_a_share(cli, tmp_path, postgres_url):
     tables = {"broker": {"share_group": "plant"}, "site": {"database": postgres_url}}
-    with Guarded(cli, tmp_path, "mosquitto", **tables) as plant:
+    with SecuredSite(cli, tmp_path, "mosquitto", **tables) as plant:
         daemons = plant.serve(), plant.serve()
         plant.connect("fan").subscribe("$share/plant/guardband/+/up/report")
         pump = joined(plant, "pump")

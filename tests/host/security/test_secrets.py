@@ -14,11 +14,12 @@ import tomlkit
 from guardband.config import load_site
 from guardband.daemon.tasks import standard_tasks
 from guardband.provision.virtual import wired_board
-from guardband.security import files, review
+from guardband.security import checks, files
 from guardband.store import counters
+from guardband.web.server import Dashboard
 from tests.support.brokers import LOOPBACK
-from tests.support.guarded import Guarded
 from tests.support.messages import counted
+from tests.support.secured_site import SecuredSite
 from tests.support.waiting import until
 
 SECRET = "s3same0pen"
@@ -41,7 +42,8 @@ def generous_umask():
 
 
 def everything_served(url, token):
-    with httpx.Client(base_url=url, headers={"Authorization": f"Bearer {token}"}) as web:
+    headers = {"Authorization": f"Bearer {token}"}
+    with httpx.Client(base_url=url, headers=headers, timeout=120, trust_env=False) as web:
         paths = web.get("/api/v1/openapi.json").json()["paths"]
         waiting = {re.sub(r"{.*?}", "pump", path) for path in paths if "get" in paths[path]}
         waiting |= {"/", "/metrics", "/health"}
@@ -67,8 +69,8 @@ def test_a_node_is_flashed_and_served_and_no_secret_gets_out(
         "web": {"port": 0},
         "home_assistant": {},
     }
-    said = {}
-    with Guarded(cli, tmp_path, "embedded", nodes=["fan"], **tables) as plant:
+    outputs = {}
+    with SecuredSite(cli, tmp_path, "embedded", nodes=["fan"], **tables) as plant:
         # A node that joins the site later gets its login from `node flash`.
         text = plant.file.read_text()
         plant.file.write_text(text.replace("nodes.fan", "nodes.pump"))
@@ -79,7 +81,7 @@ def test_a_node_is_flashed_and_served_and_no_secret_gets_out(
         board = plant.enter_context(wired_board(plant.site, "pump", print, tmp_path / "board"))
 
         def run(*arguments):
-            said[arguments] = outcome = cli(*arguments, "--site", plant.file)
+            outputs[arguments] = outcome = cli(*arguments, "--site", plant.file)
             return outcome
 
         assert "is flashed, and reports" in run("node", "flash", "--port", board.port).out
@@ -89,14 +91,15 @@ def test_a_node_is_flashed_and_served_and_no_secret_gets_out(
         for command in ("status --json", "status", "doctor", "access list", "notify test"):
             assert run(*command.split()).out
         assert run("backup", tmp_path / "copy.db").code == 0
-        said |= everything_served(next(each.url for each in tasks if hasattr(each, "url")), token)
-        said |= {"log": caplog.text, "site": repr(plant.site)}
+        [dashboard] = [each for each in tasks if isinstance(each, Dashboard)]
+        outputs |= everything_served(dashboard.url, token)
+        outputs |= {"log": caplog.text, "site": repr(plant.site)}
         folder = plant.site.broker.access_folder
         keys = [
             (folder / name).read_text().splitlines()[-3] for name in ("authority.key", "broker.pem")
         ]
         secrets = [SECRET, password, token, *keys]
-        for where, output in said.items():
+        for where, output in outputs.items():
             assert not [each for each in secrets if each in str(output)], where
         contents = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
         holders = {p for p in contents if any(each.encode() in contents[p] for each in secrets)}
@@ -114,7 +117,7 @@ def test_a_node_is_flashed_and_served_and_no_secret_gets_out(
 
 @on_posix
 def test_mosquittos_files_are_private_and_hold_no_password(cli, tmp_path, generous_umask):
-    with Guarded(cli, tmp_path, "mosquitto") as plant:
+    with SecuredSite(cli, tmp_path, "mosquitto") as plant:
         passwords = [plant.password(user) for user in ("pump", "guardband.host")]
         for name in ("passwords", "host-password", "acl", "broker.pem", "mosquitto.conf"):
             path = plant.mosquitto.folder / name
@@ -181,11 +184,11 @@ def test_files_that_everybody_can_read_are_named(tmp_path, monkeypatch):
     def named(mode):
         for path in (site_file, wifi):
             path.chmod(mode)
-        doubts = review.doubts(load_site(site_file), site_file, datetime.now(UTC))
-        return [doubt.partition(" holds")[0] for doubt in doubts]
+        warnings = checks.warnings(load_site(site_file), site_file, datetime.now(UTC))
+        return [warning.partition(" holds")[0] for warning in warnings]
 
     tmp_path.chmod(0o700)
     assert named(0o644) == []
-    monkeypatch.setattr(files, "_is_reachable", lambda path: True)
+    monkeypatch.setattr(files, "is_reachable", lambda path: True)
     assert named(0o644) == [str(site_file), str(wifi)]
     assert named(0o640) == []

@@ -12,9 +12,10 @@ from guardband.errors import UserError
 from guardband.provision.node_settings import flash_settings
 from guardband.security import authority
 from tests.support.brokers import BROKERS, LOOPBACK
-from tests.support.guarded import Guarded, Line
 from tests.support.messages import state, stored
 from tests.support.node_process import NodeProcess
+from tests.support.raw_mqtt import RawClient
+from tests.support.secured_site import SecuredSite
 from tests.support.waiting import until
 
 
@@ -27,7 +28,7 @@ def board(plant, daemon, folder, **mqtt):
 
 @pytest.mark.parametrize("kind", BROKERS)
 def test_a_node_trusts_the_number_and_after_a_renewal_a_name(kind, cli, tmp_path):
-    with Guarded(cli, tmp_path, kind) as plant:
+    with SecuredSite(cli, tmp_path, kind) as plant:
         daemon = plant.serve()
         with board(plant, daemon, tmp_path / "by-number"):
             until(lambda: stored(daemon.store))
@@ -44,8 +45,8 @@ def test_a_node_trusts_the_number_and_after_a_renewal_a_name(kind, cli, tmp_path
 
 def test_a_node_refuses_the_broker_of_another_site(cli, tmp_path):
     authority.create(tmp_path, datetime.now(UTC))
-    foreign = "".join((tmp_path / authority.AUTHORITY).read_text().splitlines()[1:-1])
-    with Guarded(cli, tmp_path, "embedded") as plant:
+    foreign = "".join((tmp_path / authority.AUTHORITY_FILE).read_text().splitlines()[1:-1])
+    with SecuredSite(cli, tmp_path, "embedded") as plant:
         daemon = plant.serve()
         with board(plant, daemon, tmp_path / "board", ca=foreign) as node:
             until(lambda: b"not correctly signed" in node.console())
@@ -55,8 +56,8 @@ def test_a_node_refuses_the_broker_of_another_site(cli, tmp_path):
 def test_a_certificate_suits_old_mbedtls_and_a_node_whose_clock_is_years_behind(tmp_path):
     now = datetime(2040, 1, 1, tzinfo=UTC)
     authority.create(tmp_path, now)
-    authority.certify_broker(tmp_path, ["192.168.1.10", "fd00::1", "plant.lan"], now)
-    found = x509.load_pem_x509_certificate((tmp_path / authority.BROKER).read_bytes())
+    authority.make_broker_certificate(tmp_path, ["192.168.1.10", "fd00::1", "plant.lan"], now)
+    found = x509.load_pem_x509_certificate((tmp_path / authority.BROKER_FILE).read_bytes())
     names = found.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     assert names.get_values_for_type(x509.DNSName) == ["192.168.1.10", "fd00::1", "plant.lan"]
     assert [*map(str, names.get_values_for_type(x509.IPAddress))] == ["192.168.1.10", "fd00::1"]
@@ -67,9 +68,9 @@ def test_a_certificate_suits_old_mbedtls_and_a_node_whose_clock_is_years_behind(
 def test_damaged_files_change_nothing_while_it_runs_and_keep_it_from_starting(
     cli, tmp_path, caplog
 ):
-    with Guarded(cli, tmp_path, "embedded") as plant:
+    with SecuredSite(cli, tmp_path, "embedded") as plant:
         folder, password = plant.site.broker.access_folder, plant.password("pump")
-        for name in (authority.BROKER, "logins.json"):
+        for name in (authority.BROKER_FILE, "logins.json"):
             with Daemon(plant.site):
                 (folder / name).write_text("{")
                 for _ in range(3):
@@ -78,13 +79,13 @@ def test_damaged_files_change_nothing_while_it_runs_and_keep_it_from_starting(
             assert caplog.text.count(name) == 1
             with pytest.raises(UserError, match=name):
                 Daemon(plant.site).start()
-            if name == authority.BROKER:
+            if name == authority.BROKER_FILE:
                 (folder / name).unlink()
                 plant.run("renew")
 
 
 def test_without_tls_logins_still_hold(cli, tmp_path):
-    with Guarded(cli, tmp_path, "embedded", LOOPBACK, "--no-tls") as plant:
+    with SecuredSite(cli, tmp_path, "embedded", LOOPBACK, "--no-tls") as plant:
         plant.serve()
         assert plant.connect("pump").is_accepted and not plant.connect(None).is_accepted
         assert not isinstance(plant.connect("fan").socket, ssl.SSLSocket)
@@ -92,9 +93,11 @@ def test_without_tls_logins_still_hold(cli, tmp_path):
 
 
 def test_a_client_that_ends_its_tls_is_not_read_any_further(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("guardband.transport.broker.connection.LOGIN_S", 3600)
-    with Guarded(cli, tmp_path, "embedded") as plant:
+    monkeypatch.setattr("guardband.transport.broker.connection.LOGIN_TIMEOUT_S", 3600)
+    with SecuredSite(cli, tmp_path, "embedded") as plant:
         plant.serve()
-        line = plant.enter_context(closing(Line(plant.site.broker.port, plant.site.broker.ca_file)))
+        line = plant.enter_context(
+            closing(RawClient(plant.site.broker.port, plant.site.broker.ca_file))
+        )
         with pytest.raises((ssl.SSLEOFError, ConnectionError)):
             line.socket.unwrap()

@@ -7,15 +7,16 @@ from types import SimpleNamespace
 
 import pytest
 
-from guardband.transport.broker import Account, wire
-from guardband.transport.broker.connection import Connection
-from guardband.transport.broker.exchange import Exchange
+from guardband.transport import packets
+from guardband.transport.broker.connection import ClientConnection
+from guardband.transport.broker.policy import BrokerAccount
+from guardband.transport.broker.router import MessageRouter
 from guardband.transport.packets import PacketReader
-from tests.support.guarded import connect_packet, sized
+from tests.support.raw_mqtt import connect_packet, sized
 
 ACCOUNTS = {
-    "node": Account("node", reads=("n/down/+",), writes=("n/up/a",), is_paced=False),
-    "host": Account("host", reads=("#",), writes=("#",), is_paced=False),
+    "node": BrokerAccount("node", reads=("n/down/+",), writes=("n/up/a",), is_rate_limited=False),
+    "host": BrokerAccount("host", reads=("#",), writes=("#",), is_rate_limited=False),
 }
 
 
@@ -35,7 +36,7 @@ class Transport(SimpleNamespace):
     abort = resume_reading
 
 
-def talk(is_version_5):
+def session_packets(is_version_5):
     """Each packet as its first byte and its body."""
     none, note = (b"\0", b"\7\x26" + sized("k") + sized("v")) if is_version_5 else (b"", b"")
     login = b"\0\4MQTT" + bytes([4 + is_version_5, 0xE4, 0, 60]) + note + sized("id") + none
@@ -52,22 +53,24 @@ def talk(is_version_5):
     ]
 
 
-def damaged(dice, packets):
+def damaged(rng, sound):
     """Most damage keeps the framing, so that it reaches the fields."""
-    pieces = [bytearray([first, *body]) for first, body in packets]
-    for _ in range(dice.randint(1, 3)):
-        piece = dice.choice(pieces)
-        at = dice.randrange(len(piece))
-        new = dice.choice([b"", b"\0", b"\xff", b"#", b"+", b"/", b"m", dice.randbytes(2)])
-        piece[at : at + dice.choice([1, 1, 1, 0, 50])] = new if at else dice.randbytes(1)
-    stream = bytearray().join(wire.packet(each[0] >> 4, each[1:], each[0] & 15) for each in pieces)
-    if dice.random() < 0.2:
-        stream[dice.randrange(len(stream))] = dice.randrange(256)
+    pieces = [bytearray([first, *body]) for first, body in sound]
+    for _ in range(rng.randint(1, 3)):
+        piece = rng.choice(pieces)
+        at = rng.randrange(len(piece))
+        new = rng.choice([b"", b"\0", b"\xff", b"#", b"+", b"/", b"m", rng.randbytes(2)])
+        piece[at : at + rng.choice([1, 1, 1, 0, 50])] = new if at else rng.randbytes(1)
+    stream = bytearray().join(
+        packets.packet(each[0] >> 4, each[1:], each[0] & 15) for each in pieces
+    )
+    if rng.random() < 0.2:
+        stream[rng.randrange(len(stream))] = rng.randrange(256)
     return bytes(stream)
 
 
-def converse(exchange, *pieces):
-    client, transport = Connection(exchange, None), Transport(written=b"")
+def connect_and_send(router, *pieces):
+    client, transport = ClientConnection(router, None), Transport(written=b"")
     client.connection_made(transport)
     for piece in pieces:
         client.data_received(piece)
@@ -77,28 +80,28 @@ def converse(exchange, *pieces):
 def outcome(pieces):
     """What the client is sent, and what it gets published."""
     policy = SimpleNamespace(
-        admit=lambda user, password: ACCOUNTS.get(user) if password == b"secret" else None,
+        authenticate=lambda user, password: ACCOUNTS.get(user) if password == b"secret" else None,
         refused=lambda *_: None,
     )
-    exchange = Exchange(policy, 10)
-    secret = wire.packet(wire.PUBLISH, sized("m/down/a") + b"private", 1)
-    everything = wire.packet(wire.SUBSCRIBE, b"\0\1" + sized("#") + b"\0", 2)
-    host, heard = converse(exchange, connect_packet("host", "secret"), secret, everything)
+    router = MessageRouter(policy, 10)
+    secret = packets.packet(packets.PUBLISH, sized("m/down/a") + b"private", 1)
+    everything = packets.packet(packets.SUBSCRIBE, b"\0\1" + sized("#") + b"\0", 2)
+    host, heard = connect_and_send(router, connect_packet("host", "secret"), secret, everything)
     heard.written = b""
-    client, answers = converse(exchange, *pieces)
+    client, answers = connect_and_send(router, *pieces)
     client.connection_lost(None)
     host.close()
-    assert not exchange.connections and b"private" not in answers.written
-    return answers.written, PacketReader(has_properties=False).feed(heard.written).messages
+    assert not router.clients and b"private" not in answers.written
+    return answers.written, PacketReader(is_version_5=False).feed(heard.written).messages
 
 
 @pytest.mark.parametrize("is_version_5", [False, True])
 def test_damage_breaks_no_rule_however_the_bytes_are_split(is_version_5):
     async def fuzz():
-        dice, published = random.Random(7), 0
+        rng, published = random.Random(7), 0
         for _ in range(1000):
-            stream = damaged(dice, talk(is_version_5))
-            cuts = [0, *sorted(dice.choices(range(len(stream)), k=5)), len(stream)]
+            stream = damaged(rng, session_packets(is_version_5))
+            cuts = [0, *sorted(rng.choices(range(len(stream)), k=5)), len(stream)]
             answers, messages = outcome([stream])
             assert outcome([stream[a:b] for a, b in pairwise(cuts)]) == (answers, messages)
             assert {each.topic for each in messages} <= {"n/up/a"}

@@ -1,10 +1,4 @@
-"""A broker inside the daemon, for a first run or a small site.
+"""An MQTT broker inside the daemon, for a first run or a small site. `server` starts it.
 
-It delivers at QoS 0, and queues nothing: the protocol acknowledges end to end,
-and a broker that ends with the daemon has nobody to queue for.
+It delivers at QoS 0 and queues nothing, because host and nodes acknowledge end to end.
 """
-
-from guardband.transport.broker.policy import Account, Policy
-from guardband.transport.broker.server import EmbeddedBroker
-
-__all__ = ["Account", "EmbeddedBroker", "Policy"]

@@ -1,4 +1,4 @@
-"""What the broker asks of its owner: who a client is, and what it may do."""
+"""What the broker asks its owner: who a client is, and what that client may do."""
 
 import ssl
 from collections.abc import Iterable
@@ -7,18 +7,18 @@ from typing import Protocol
 
 
 @dataclass(frozen=True)
-class Account:
-    """The limits are a node's, unless others are given."""
+class BrokerAccount:
+    """The default limits are those of a node."""
 
     user: str
     reads: tuple[str, ...]  # topic filters
     writes: tuple[str, ...]
-    is_paced: bool = True
-    most_connections: int = 4
-    most_subscriptions: int = 16
-    most_unsent_bytes: int = 1 << 20
+    is_rate_limited: bool = True
+    max_connections: int = 4
+    max_subscriptions: int = 16
+    max_unsent_bytes: int = 1 << 20
 
-    # Topics that begin with $ are a broker's own, and this one has none.
+    # Topics that begin with $ are reserved for the broker, and this broker has none.
     def may_read(self, topic_filter: str) -> bool:
         return topic_filter[0] != "$" and covers(self.reads, topic_filter)
 
@@ -26,25 +26,25 @@ class Account:
         return topic[0] != "$" and covers(self.writes, topic)
 
 
-class Policy(Protocol):
-    """Called on the broker's thread: be quick."""
+class BrokerPolicy(Protocol):
+    """Its methods run on the broker's thread, so they must be quick."""
 
-    is_open: bool  # it admits clients without a login
+    allows_anonymous: bool
 
-    def admit(self, user: str | None, password: bytes) -> Account | None: ...
+    def authenticate(self, user: str | None, password: bytes) -> BrokerAccount | None: ...
 
     def has_changed(self) -> bool:
-        """Whether those who are connected must be admitted anew."""
+        """Whether the connected clients must be authenticated again."""
 
     def tls(self) -> ssl.SSLContext | None:
-        """For the next connection."""
+        """The context for the next connection."""
 
     def refused(self, user: str | None, reason: str) -> None:
         """`reason` is one of a few fixed texts. `user` may be any text that a client sent."""
 
 
 def covers(rules: Iterable[str], wanted: str) -> bool:
-    """Whether one of the filters matches `wanted`, or all that `wanted` matches if it is one."""
+    """Whether one of the rules matches the topic `wanted`, or every topic of that filter."""
     levels = wanted.split("/")
     return any(_covers(rule.split("/"), levels) for rule in rules)
 

@@ -12,39 +12,40 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from guardband.errors import UserError
-from guardband.transport.broker.connection import Connection
-from guardband.transport.broker.exchange import Exchange
-from guardband.transport.broker.policy import Policy
+from guardband.transport.broker.connection import ClientConnection
+from guardband.transport.broker.policy import BrokerPolicy
+from guardband.transport.broker.router import MessageRouter
 
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 10_000
 _SPARE_FILES = 200  # for the database, the dashboard and serial ports
-_CHECK_S = 0.25
+CHECK_PERIOD_S = 0.25
 _BACKLOG = 1024
 
 
 class EmbeddedBroker:
-    """Listens from the moment it is made. Port 0 stands for any free one.
+    """Listens as soon as it is made. Port 0 means any free port.
 
-    The daemon joins at `inner_address`, which is on loopback without TLS but not without logins.
+    The daemon connects to `inner_address`, which is on loopback and needs a login but no TLS.
     """
 
-    def __init__(self, bind: str, port: int, policy: Policy) -> None:
-        self._exchange = Exchange(policy, _most_connections())
+    def __init__(self, bind: str, port: int, policy: BrokerPolicy) -> None:
+        self._router = MessageRouter(policy, _max_connections())
         with ExitStack() as sockets:
-            self._outer = self._inner = sockets.enter_context(_listen(bind, port, policy.is_open))
-            if not policy.is_open:
+            listener = _listen(bind, port, policy.allows_anonymous)
+            self._outer = self._inner = sockets.enter_context(listener)
+            if not policy.allows_anonymous:
                 self._inner = sockets.enter_context(socket.create_server(("127.0.0.1", 0)))
             self._sockets = sockets.pop_all()
         self.port: int = self._outer.getsockname()[1]
         self.inner_address: tuple[str, int] = self._inner.getsockname()[:2]
         self._running: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
-        self._faults: set[str] = set()
+        self._logged_errors: set[str] = set()
         self._thread = threading.Thread(target=self._run, name="broker", daemon=True)
         self._thread.start()
         self._running.result()
-        if not policy.is_open:
+        if not policy.allows_anonymous:
             secured = "TLS and a login" if policy.tls() else "a login"
             log.info("Nodes connect to port %d of %s, with %s", self.port, bind, secured)
 
@@ -63,64 +64,64 @@ class EmbeddedBroker:
                 self._running.set_exception(error)
 
     async def _serve(self) -> None:
-        loop, stopping, exchange = asyncio.get_running_loop(), asyncio.Event(), self._exchange
+        loop, stopping, router = asyncio.get_running_loop(), asyncio.Event(), self._router
         loop.set_exception_handler(self._log_once)
-        doors = {self._inner: lambda: Connection(exchange, None)}
-        doors[self._outer] = lambda: Connection(exchange, exchange.policy.tls())
+        factories = {self._inner: lambda: ClientConnection(router, None)}
+        factories[self._outer] = lambda: ClientConnection(router, router.policy.tls())
         servers = [
-            await loop.create_server(attend, sock=door, backlog=_BACKLOG)
-            for door, attend in doors.items()
+            await loop.create_server(factory, sock=listener, backlog=_BACKLOG)
+            for listener, factory in factories.items()
         ]
         self._running.set_result((loop, stopping))
         while not stopping.is_set():
             loop.call_soon(self._check)
             with suppress(TimeoutError):
-                await asyncio.wait_for(stopping.wait(), _CHECK_S)
+                await asyncio.wait_for(stopping.wait(), CHECK_PERIOD_S)
         for server in servers:
             server.close()
-        for connection in list(exchange.connections):
+        for connection in list(router.clients):
             connection.close()
-        await asyncio.sleep(0)  # in which their sockets are closed
+        await asyncio.sleep(0)  # lets the loop close their sockets
 
     def _check(self) -> None:
-        has_changed = self._exchange.policy.has_changed()
-        for connection in list(self._exchange.connections):
+        has_changed = self._router.policy.has_changed()
+        for connection in list(self._router.clients):
             connection.check(login_too=has_changed)
 
     def _log_once(self, _loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        fault = context.get("exception")
-        if (kind := type(fault).__name__) not in self._faults:
-            self._faults.add(kind)
-            log.error("The broker met a fault, and goes on: %s", kind, exc_info=fault)
+        error = context.get("exception")
+        if (kind := type(error).__name__) not in self._logged_errors:
+            self._logged_errors.add(kind)
+            log.error("The broker continues after an unexpected error: %s", kind, exc_info=error)
 
 
-def _most_connections() -> int:
+def _max_connections() -> int:
     if sys.platform == "win32":
         return MAX_CONNECTIONS
     import resource
 
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-    if most_files == resource.RLIM_INFINITY:
+    max_files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    if max_files == resource.RLIM_INFINITY:
         return MAX_CONNECTIONS
-    return min(MAX_CONNECTIONS, max(most_files - _SPARE_FILES, most_files // 2))
+    return min(MAX_CONNECTIONS, max(max_files - _SPARE_FILES, max_files // 2))
 
 
-def check_exposure(address: str, is_open: bool) -> None:
-    """Beyond loopback the broker is never anonymous. `address` is numeric."""
-    if is_open and not ipaddress.ip_address(address).is_loopback:
+def check_exposure(address: str, allows_anonymous: bool) -> None:
+    """Allow anonymous clients only on loopback. `address` is numeric."""
+    if allows_anonymous and not ipaddress.ip_address(address).is_loopback:
         raise UserError(
             f"the embedded broker has no logins yet, so it will not listen on {address}: run "
             "`guardband access setup ADDRESS` with this computer's address on the network"
         )
 
 
-def _listen(bind: str, port: int, is_open: bool) -> socket.socket:
+def _listen(bind: str, port: int, allows_anonymous: bool) -> socket.socket:
     try:
         family, *_, address = socket.getaddrinfo(bind, port, type=socket.SOCK_STREAM)[0]
-        check_exposure(str(address[0]), is_open)
+        check_exposure(str(address[0]), allows_anonymous)
         return socket.create_server(address, family=family)
     except UnicodeError:
-        raise UserError(f'[broker] bind = "{bind}" is no address') from None
+        raise UserError(f'[broker] bind = "{bind}" is not an address') from None
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise UserError(

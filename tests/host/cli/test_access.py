@@ -10,8 +10,8 @@ import pytest
 from guardband.config import load_site
 from guardband.errors import UserError
 from guardband.provision.node_settings import node_settings
-from guardband.security import actions, logins, review
-from tests.support.guarded import Guarded
+from guardband.security import actions, checks, logins
+from tests.support.secured_site import SecuredSite
 
 NODES = "".join(f"[nodes.{name}.channels.heat]\n" for name in ("pump", "fan"))
 
@@ -69,7 +69,7 @@ def test_the_broker_table_may_be_written_in_any_way(cli, site_file, top):
     "address", ["0.0.0.0", "192.168.1.300", "mqtt://hub", "hub:1883", "a\nb", "büro", "*.lan"]
 )
 def test_a_wrong_address_changes_nothing(cli, site_file, address):
-    assert "is no address" in cli("access", "setup", address).err
+    assert "is not an address" in cli("access", "setup", address).err
     assert os.listdir() == [site_file.name] and site_file.read_text() == NODES
 
 
@@ -84,7 +84,7 @@ def test_mistakes_are_named(cli, site_file):
         (("issue", "guardband.home-assistant"), "no [home_assistant]"),
         (("issue", "guardband.host"), "only on a Mosquitto"),
         (("mosquitto", "out"), "name it with host"),
-        (("renew", "--name", "a b"), "is no address"),
+        (("renew", "--name", "a b"), "is not an address"),
         (("setup", "--no-tls"), "remove ca_file"),
     ]:
         outcome = cli("access", *arguments)
@@ -107,7 +107,7 @@ def test_a_revoked_node_stays_out_until_it_is_issued_a_login(cli, site_file):
 
 def test_commands_at_the_same_time_lose_no_change(cli, tmp_path):
     names = [f"node-{number}" for number in range(12)]
-    site = Guarded(cli, tmp_path, "embedded", nodes=names).site
+    site = SecuredSite(cli, tmp_path, "embedded", nodes=names).site
     with ThreadPoolExecutor(6) as pool:
         list(pool.map(lambda name: actions.revoke(site, name), names))
     assert logins.read(site.broker.access_folder).valid() == {}
@@ -160,7 +160,7 @@ def test_a_certificate_that_nears_its_end_is_announced_until_it_is_renewed(cli, 
     cli("access", "setup", "plant.lan")
     site, now = load_site(site_file), datetime.now(UTC)
     later = now + timedelta(days=3500)
-    assert list(review.doubts(site, site_file, now)) == []
-    assert "access renew" in next(review.doubts(site, site_file, later))
+    assert list(checks.warnings(site, site_file, now)) == []
+    assert "access renew" in next(checks.warnings(site, site_file, later))
     actions.renew(site, (), later)
-    assert list(review.doubts(site, site_file, later)) == []
+    assert list(checks.warnings(site, site_file, later)) == []

@@ -1,3 +1,5 @@
+"""`until`, with a longer timeout and less polling."""
+
 from functools import partial
 
 from tests.support import waiting

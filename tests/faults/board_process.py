@@ -1,17 +1,17 @@
-"""A board of the suite: its process, its link, and the diary that outlives its boots."""
+"""A board of the suite: its process, its link, and the journal that outlives its boots."""
 
 import json
 import random
 import subprocess
 import threading
 
-from guardband_sim.fleet.interpreter import HEAP
-from tests.faults.patience import until
+from guardband_sim.interpreter import HEAP_SIZE
+from tests.faults.waiting import until
 from tests.support import micropython
 
 
-class Board:
-    """`wire` is its `Relay` or its `Cable`. Its readings are numbered from `first_number`."""
+class BoardProcess:
+    """`wire` is its proxy or its cable. Its readings are numbered from `first_number`."""
 
     def __init__(self, folder, settings, wire, seed, first_number=0):
         folder.mkdir()
@@ -22,10 +22,10 @@ class Board:
         self._first_number = first_number
         self._entries, self._reading = [], threading.Lock()
         self._read_bytes = 0
-        (folder / "diary").touch()
+        (folder / "journal").touch()
 
     def power_on(self):
-        numbered = sum(entry[0] in ("read", "event") for entry in self.diary())
+        numbered = sum(entry[0] in ("read", "event") for entry in self.journal())
         start = {
             "settings": self.settings,
             "device": self.device,
@@ -33,7 +33,7 @@ class Board:
             "number": self._first_number + numbered,
             "cable_port": self.wire.port,
         }
-        program = ["-X", f"heapsize={HEAP}", "-m", "tests.faults.board_program"]
+        program = ["-X", f"heapsize={HEAP_SIZE}", "-m", "tests.faults.board_program"]
         with open(self.folder / "console", "ab") as console:
             self.process = subprocess.Popen(
                 [micropython.interpreter(), *program],
@@ -57,8 +57,8 @@ class Board:
         """Call that method of the board's program."""
         return self._await("answer", [order, *details])[1]
 
-    def diary(self):
-        with self._reading, open(self.folder / "diary", "rb") as file:
+    def journal(self):
+        with self._reading, open(self.folder / "journal", "rb") as file:
             file.seek(self._read_bytes)
             whole_lines, end, _ = file.read().rpartition(b"\n")
             self._read_bytes += len(whole_lines + end)
@@ -66,12 +66,12 @@ class Board:
         return self._entries
 
     def expect(self, kind):
-        """A condition that holds once the diary has a new entry of this kind."""
-        seen = len(self.diary())
+        """A condition that holds once the journal has a new entry of this kind."""
+        seen = len(self.journal())
 
         def has_come():
             assert self.process.poll() is None, (self.folder / "console").read_text()
-            return next((entry for entry in self.diary()[seen:] if entry[0] == kind), None)
+            return next((entry for entry in self.journal()[seen:] if entry[0] == kind), None)
 
         return has_come
 

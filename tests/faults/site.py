@@ -7,15 +7,16 @@ import tomlkit
 
 from guardband.config import load_site
 from guardband.domain.user_text import By
+from guardband.downlink.confirmation import delivery_of
 from guardband.provision.node_settings import node_settings
 from guardband.store import Store, Unavailable, counters, downlink, ingest_rows, nodes
 from guardband.tuning import actions, apply_site
 from guardband_sim.network import LOOPBACK
-from guardband_sim.network.cable import Cable
-from guardband_sim.network.relay import Relay
-from tests.faults.boards import Board
-from tests.faults.host import Host
-from tests.faults.patience import until
+from guardband_sim.network.mqtt_proxy import MqttProxy
+from guardband_sim.network.serial_cable import SerialCable
+from tests.faults.board_process import BoardProcess
+from tests.faults.daemon_process import DaemonProcess
+from tests.faults.waiting import until
 from tests.support.brokers import Mosquitto
 
 PERIOD_MS = 100
@@ -31,15 +32,15 @@ _WEAR_CLASS = {
 _PACE = {"report_ms": 300, "health_ms": 1000, "resync_ms": 3000}
 
 
-class Stage(ExitStack):
+class FaultSite(ExitStack):
     """A node's name says how it is made: `serial` has a cable, `cramped` the least backlog and no
     flash for it, and `twinned` a second board that waits to be switched on."""
 
-    def __init__(self, folder, names, seed, planted=None):
+    def __init__(self, folder, names, seed, defect=None):
         super().__init__()
         self.folder, self.seed = folder, seed
         self.boards, self.twins = {}, {}
-        self._names, self._planted = names, planted
+        self._names, self._defect = names, defect
 
     def __enter__(self):
         try:
@@ -55,12 +56,16 @@ class Stage(ExitStack):
 
     def set_limit(self, name, limit):
         def is_set():
-            by = By("the suite", time.time_ns() // 10**6 + self.host.clock_error_ms)
+            by = By("the suite", time.time_ns() // 10**6 + self.daemon.clock_error_ms)
             with suppress(Unavailable):
                 edit = actions.Edit([limit])
-                return actions.override(self.site, self.store, f"{name}/wear", edit, by)
+                return actions.override(self.config, self.store, f"{name}/wear", edit, by)
 
         until(is_set)
+
+    def has_confirmed(self, name):
+        with self.store.read() as connection:
+            return delivery_of(nodes.present(connection)[name]).state == "confirmed"
 
     def counted(self, name, node=counters.SITE):
         with self.store.read() as connection:
@@ -75,7 +80,7 @@ class Stage(ExitStack):
         for twin in self.twins.values():
             until(lambda twin=twin: twin.ask("state")["settled"])
             twin.power_off()
-        # What does not come to rest is for the audit to name.
+        # If a node does not settle, the audit says why.
         with suppress(TimeoutError):
             until(lambda: all(map(self._is_at_rest, self.boards.values())), timeout_s=60)
         return {name: board.ask("state") for name, board in self.boards.items()}
@@ -86,7 +91,7 @@ class Stage(ExitStack):
             known = nodes.present(connection)[board.name]
             wanted = downlink.desired(connection, board.name)
             is_placed = not ingest_rows.parked(connection)
-        _, boot, lost_at_most = [entry for entry in board.diary() if entry[0] == "boot"][-1]
+        _, boot, lost_at_most = [entry for entry in board.journal() if entry[0] == "boot"][-1]
         return (
             state["settled"]
             and is_placed
@@ -98,24 +103,24 @@ class Stage(ExitStack):
 
     def _build(self):
         self.broker = self.enter_context(Mosquitto(self.folder, "persistence true"))
-        self.host_wire = self._relay("host")
+        self.daemon_proxy = self._proxy("host")
         site_file = self.folder / "guardband.toml"
         tables = {
-            "broker": {"host": LOOPBACK, "port": self.host_wire.port},
+            "broker": {"host": LOOPBACK, "port": self.daemon_proxy.port},
             "classes": {"part": _WEAR_CLASS},
             "nodes": {name: self._node_table(name) for name in self._names},
         }
         site_file.write_text(tomlkit.dumps(tables))
-        self.site = load_site(site_file)
-        self.store = self.enter_context(Store.open(self.site.database_url))
-        apply_site(self.site, self.store, time.time_ns() // 10**6)
+        self.config = load_site(site_file)
+        self.store = self.enter_context(Store.open(self.config.database_url))
+        apply_site(self.config, self.store, time.time_ns() // 10**6)
         for name in self._names:
             self.boards[name] = self._board(name, name)
             if "twinned" in name:
                 self.twins[name] = self._board(name, f"{name}-twin", TWIN_NUMBERS_FROM)
-        self.host = Host(site_file, self._planted)
-        self.callback(self.host.kill)
-        self.host.start()
+        self.daemon = DaemonProcess(site_file, self._defect)
+        self.callback(self.daemon.kill)
+        self.daemon.start()
         for board in self.boards.values():
             board.power_on()
         for board in self.boards.values():
@@ -128,18 +133,18 @@ class Stage(ExitStack):
     def _port(self, name):
         return self.folder / f"{name}.tty"
 
-    def _relay(self, device):
-        return self.enter_context(Relay(self.broker.port, f"{self.seed} {device}"))
+    def _proxy(self, device):
+        return self.enter_context(MqttProxy(self.broker.port, f"{self.seed} {device}"))
 
     def _board(self, name, device, first_number=0):
-        settings = node_settings(self.site, name) | _PACE
+        settings = node_settings(self.config, name) | _PACE
         if "cramped" in name:
             settings |= {"backlog_bytes": 4096, "spill_files": 0}
         if "serial" in name:
-            wire = self.enter_context(Cable(self._port(name), f"{self.seed} {device}"))
+            wire = self.enter_context(SerialCable(self._port(name), f"{self.seed} {device}"))
         else:
-            wire = self._relay(device)
+            wire = self._proxy(device)
             settings["mqtt"] = {"host": LOOPBACK, "port": wire.port, "keepalive_s": 2}
-        board = Board(self.folder / device, settings, wire, self.seed, first_number)
+        board = BoardProcess(self.folder / device, settings, wire, self.seed, first_number)
         self.callback(board.power_off)
         return board

@@ -30,7 +30,7 @@ def publication(node, kind, **fields):
     return _packet(0x32, _text(f"guardband/{node}/up/{kind}") + b"\0\1" + payload.encode())
 
 
-class Crowd:
+class TrafficSource:
     """`acked` counts the reports that the host has acknowledged."""
 
     def __init__(self, port):
@@ -38,7 +38,7 @@ class Crowd:
         self._socket = socket.create_connection((LOOPBACK, port))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.send = self._socket.sendall
-        self.send(_packet(0x10, _text("MQTT") + b"\4\2\0\0" + _text("crowd")))
+        self.send(_packet(0x10, _text("MQTT") + b"\4\2\0\0" + _text("traffic")))
         self.send(_packet(0x82, b"\0\1" + _text("guardband/+/down/ack") + b"\0"))
         self._socket.recv(9, socket.MSG_WAITALL)
         self._reader = threading.Thread(target=self._count_acks)

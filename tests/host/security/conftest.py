@@ -1,0 +1,1 @@
+from tests.support.short_intervals import short_intervals  # noqa: F401
