@@ -63,7 +63,7 @@ def bring_online(plant):
         verdicts = dict.fromkeys(CHANNELS, "ok") | ({} if place % 20 else {"heat": "preventive"})
         health = up(topics.HEALTH, name, uptime_ms=0, verdicts=verdicts)
         plant.ingest.receive([up(topics.REPORTED, name, version=1), health], plant.now_ms)
-    assert len(plant.look()) == NODES // 20
+    assert len(plant.evaluate()) == NODES // 20
 
 
 def timed(plant, path):

@@ -10,7 +10,7 @@ from paho.mqtt import client as paho
 from benchmarks.speed import usage
 from benchmarks.speed.traffic import TrafficSource, publication
 from guardband.store import Store
-from guardband.store.tables.readings import readings
+from guardband.store.tables import readings
 from tests.support.brokers import LOOPBACK, Mosquitto
 from tests.support.serving import ServeProcess
 from tests.support.waiting import until

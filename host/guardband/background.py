@@ -31,9 +31,6 @@ class NodeChanges(NamedTuple):
         return any(self)
 
 
-Changes = NodeChanges  # SHIM
-
-
 class DaemonContext(Protocol):
     """What a task may use of the daemon, from any thread."""
 

@@ -8,7 +8,7 @@ from guardband.config.nodes import HEALTH_PERIOD_S
 from guardband.domain.reading import Verdict
 from guardband.domain.tolerance import LimitKind, Side, Tolerance
 from guardband.downlink.confirmation import Delivery, delivery_of
-from guardband.store import Store, tolerance_sets, tolerances
+from guardband.store import Store, downlink, tolerances
 from guardband.store import nodes as stored_nodes
 from guardband.store.nodes import ChannelState, NodeState
 
@@ -76,8 +76,8 @@ def site_status(
 ) -> list[NodeStatus]:
     """The status of these nodes, or of all, in the order of the site file."""
     with store.read() as connection:
-        states = stored_nodes.present(connection, nodes, until_ms=now_ms + 1000 * HEALTH_PERIOD_S)
-        running = tolerance_sets.running(connection, nodes)
+        states = stored_nodes.states(connection, nodes, until_ms=now_ms + 1000 * HEALTH_PERIOD_S)
+        running = downlink.running_changes(connection, nodes)
         ids = {change_id for by_name in running.values() for change_id in by_name.values()}
         changes = tolerances.with_ids(connection, list(ids))
     statuses = []

@@ -5,7 +5,6 @@ from guardband_protocol import Refused
 SMALL_INT_MAX = (1 << 30) - 1  # the largest integer that a board holds without allocating
 MAX_TIME_MS = 100_000_000_000_000  # the year 5138: two such times still add up to a valid date
 MAX_NAME_CHARS = 128
-MAX_NAME_LETTERS = MAX_NAME_CHARS  # SHIM
 _FLOAT32_MAX = 3.4e38
 
 

@@ -101,7 +101,7 @@ def _audit_entries(connection, name, summary, found):
 
 
 def _audit_state(connection, name, summary, state, found):
-    known, wanted = nodes.present(connection)[name], downlink.desired(connection, name)
+    known, wanted = nodes.states(connection)[name], downlink.desired(connection, name)
     runs_wanted = all(state[key] == wanted[key] for key in ("version", "channels"))
     for holds, what in (
         (state["settled"], "still waits for the host"),

@@ -14,7 +14,7 @@ from functools import partial
 from types import SimpleNamespace
 from unittest import mock
 
-from guardband.alarms.task import Alarms
+from guardband.alarms.evaluator import AlarmTask
 from guardband.config import load_site
 from guardband.daemon.retention import Retention
 from guardband.daemon.runner import Daemon
@@ -23,7 +23,7 @@ from guardband.ingest import Ingest, node_state
 from guardband.ingest.worker import IngestWorker
 from guardband.store import Store, Unavailable, readings
 from guardband.transport import Message, MessageBatch, mqtt, mqtt_session
-from guardband.tuning.task import Tuning
+from guardband.tuning.task import TuningTask
 from guardband_protocol import codec, topics
 from tests.faults.waiting import until
 
@@ -127,7 +127,7 @@ def _serve(site_file, defect, short_timeouts, clock_error_ms, pipe):
     settings = SimpleNamespace(clock_error_ms=clock_error_ms, freeze=None)
     daemon = Daemon(
         load_site(site_file),
-        tasks=[Retention(), Alarms()] + ([] if defect else [Tuning()]),
+        tasks=[Retention(), AlarmTask()] + ([] if defect else [TuningTask()]),
         clock=lambda: unix_ms() + settings.clock_error_ms,
     )
     _add_freeze_points(settings, log)

@@ -58,7 +58,7 @@ def lock_database(site, random, _):
 def jump_host_clock(site, random, _):
     def is_heard_by_the_new_clock():
         with site.store.read() as connection:
-            heard_ms = [node.heard_ms or 0 for node in nodes.present(connection).values()]
+            heard_ms = [node.heard_ms or 0 for node in nodes.states(connection).values()]
         return any(0 <= each - jumped_ms < 200_000 for each in heard_ms)
 
     errors_ms = {0, 600_000, -600_000, DAY_MS // 24, -DAY_MS // 24, 30 * DAY_MS, -30 * DAY_MS}

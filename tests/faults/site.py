@@ -65,7 +65,7 @@ class FaultSite(ExitStack):
 
     def has_confirmed(self, name):
         with self.store.read() as connection:
-            return delivery_of(nodes.present(connection)[name]).state == "confirmed"
+            return delivery_of(nodes.states(connection)[name]).state == "confirmed"
 
     def counted(self, name, node=counters.SITE):
         with self.store.read() as connection:
@@ -88,7 +88,7 @@ class FaultSite(ExitStack):
     def _is_at_rest(self, board):
         state = board.ask("state")
         with self.store.read() as connection:
-            known = nodes.present(connection)[board.name]
+            known = nodes.states(connection)[board.name]
             wanted = downlink.desired(connection, board.name)
             is_placed = not ingest_rows.parked(connection)
         _, boot, lost_at_most = [entry for entry in board.journal() if entry[0] == "boot"][-1]

@@ -26,7 +26,7 @@ def test_a_fit_that_hangs_holds_up_neither_ingest_nor_another_class(tmp_path, mo
         plant.live(6)
         before = set(multiprocessing.active_children())
         with (
-            Daemon(build_site(tables, tmp_path), tasks=[task.Tuning()]) as daemon,
+            Daemon(build_site(tables, tmp_path), tasks=[task.TuningTask()]) as daemon,
             Client(daemon.broker_port, "guardband/+/down/ack") as node,
         ):
             first = min(

@@ -7,8 +7,8 @@ from typer.main import get_command
 
 import guardband
 from guardband.cli.main import COMMANDS, build_app
-from guardband.cli.serve import standard_tasks
 from guardband.daemon.runner import Daemon
+from guardband.daemon.tasks import standard_tasks
 from guardband.web.server import Dashboard
 from tests.support.dashboard import pump_site
 

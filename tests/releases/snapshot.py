@@ -16,12 +16,12 @@ from unittest.mock import patch
 
 from guardband.alarms.evaluator import AlarmEvaluator
 from guardband.config import load_site
-from guardband.ingest import Ingest
 from guardband.provision.node_settings import node_settings
 from guardband.store import Store
-from guardband.tuning import Tuner
+from guardband.tuning import Tuner, apply_site
 from tests.releases.interface import public_names
 from tests.releases.stored import COLUMNS, Sensor, boot, command, contents, exchange
+from tests.support.local_host import LocalHost
 
 STEP_MS = 3_600_000
 STEPS = 268
@@ -50,12 +50,12 @@ def snapshot(target):
 
 
 def _learn_a_policy(folder):
-    dice, lines = random.Random(1), ["pump,hours,rms"]
+    rng, lines = random.Random(1), ["pump,hours,rms"]
     for pump in range(8):
         hours, rms = 0, 1.8
         while rms < 7.3:
-            lines.append(f"{pump},{hours},{rms + dice.gauss(0, 0.05):.2f}")
-            hours, rms = hours + 1, rms + dice.gammavariate(2, 0.1)
+            lines.append(f"{pump},{hours},{rms + rng.gauss(0, 0.05):.2f}")
+            hours, rms = hours + 1, rms + rng.gammavariate(2, 0.1)
     (folder / "history.csv").write_text("\n".join(lines) + "\n")
     costs = ("--preventive-cost", 400, "--failure-cost", 4000)
     history = (folder / "history.csv", *COLUMNS, "--main-limit", 7.1)
@@ -64,24 +64,26 @@ def _learn_a_policy(folder):
 
 def _run_a_node(flash, site, store):
     start_ms = (int(time.time() * 1000) // STEP_MS - STEPS - UNSENT_STEPS) * STEP_MS
-    ingest, tuner, watch = Ingest(store, site), Tuner(site, store), AlarmEvaluator(store, start_ms)
+    host, tuner = LocalHost(store, site), Tuner(site, store)
+    alarms = AlarmEvaluator(store, start_ms)
+    apply_site(site, store, start_ms)
     tuner.step(start_ms)
     flash.mkdir()
     (flash / "settings.json").write_text(json.dumps(node_settings(site, "pump-1")))
-    dice, sensor, wear = random.Random(2), Sensor(), 0.0
+    rng, sensor, wear = random.Random(2), Sensor(), 0.0
     node = boot(flash, 1, sensor)
     node.connected()
     for step in range(STEPS):
         uptime_ms, now_ms = step * STEP_MS, start_ms + step * STEP_MS
-        wear += dice.gammavariate(2, 1.2)
+        wear += rng.gammavariate(2, 1.2)
         sensor.count = round(Sensor.count / 8 + wear)
         node.step(uptime_ms)
         node.flush()
-        exchange(node, ingest, uptime_ms, now_ms)
-        watch.look(site, now_ms, site.nodes)
+        exchange(node, host, uptime_ms, now_ms)
+        alarms.evaluate(site, now_ms, site.nodes)
         if node.channel_set.by_name["vibration"].calls_for_service:
             node.record("service", uptime_ms + 1000)
-            exchange(node, ingest, uptime_ms + 1000, now_ms + 1000)
+            exchange(node, host, uptime_ms + 1000, now_ms + 1000)
             tuner.step(now_ms + 2000, force=True)
             wear = 0.0
     node.disconnected()

@@ -59,13 +59,13 @@ def boot(folder, number, sensor):
     return Node(given, sensors, Storage(Folder(str(folder / "state"))), number)
 
 
-def exchange(node, ingest, uptime_ms, now_ms):
+def exchange(node, host, uptime_ms, now_ms):
     """Pass messages both ways until none is left."""
     while True:
         sent = []
         while message := node.next_message(uptime_ms):
             sent.append(Message(topics.up(node.name, message[0]), message[1]))
-        replies = [*ingest.receive(sent, now_ms).replies, *ingest.changed_state()]
+        replies = host.receive(sent, now_ms)
         for reply in replies:
             node.receive(reply.topic.rpartition("/")[2], reply.payload, uptime_ms)
         if not sent and not replies:

@@ -9,10 +9,10 @@ import pytest
 
 from guardband import format_policy, parse_policy
 from guardband.config import load_site
-from guardband.ingest import Ingest
 from guardband.store import Store
 from tests.releases.interface import public_names
 from tests.releases.stored import Sensor, boot, command, contents, differences, exchange
+from tests.support.local_host import LocalHost
 
 pytestmark = pytest.mark.xdist_group("releases")
 
@@ -72,7 +72,7 @@ def test_the_node_boots_from_its_files_and_delivers_what_it_kept(folder):
     site = load_site(folder / "guardband.toml")
     with Store.open(site.database_url) as store:
         node.connected()
-        exchange(node, Ingest(store, site), 0, int(time.time() * 1000))
+        exchange(node, LocalHost(store, site), 0, int(time.time() * 1000))
     assert node.tolerances.pushed["vibration"]["high"]["preventive"] == 5.5
     before = len(expected(folder, "contents")["readings"])
     assert len(contents(folder)["readings"]) == before + kept["unsent_readings"]

@@ -5,8 +5,7 @@ from itertools import count
 
 import httpx
 
-from guardband.alarms.evaluator import AlarmEvaluator
-from guardband.alarms.task import Alarms
+from guardband.alarms.evaluator import AlarmEvaluator, AlarmTask
 from guardband.config import build_site
 from guardband.daemon.runner import Daemon
 from guardband.ingest import Ingest
@@ -65,7 +64,7 @@ class PumpPlant:
         self.store = store
         apply_site(self.site, store, self.now_ms)
         self.ingest = Ingest(store, self.site)
-        self.watch = AlarmEvaluator(store, self.now_ms)
+        self.evaluator = AlarmEvaluator(store, self.now_ms)
 
     def wait(self, seconds):
         self.now_ms += round(1000 * seconds)
@@ -98,18 +97,15 @@ class PumpPlant:
             self.report(name, **dict.fromkeys(node.channels, "ok"))
         return self
 
-    def look(self):
+    def evaluate(self):
         """The open alarms, once they are up to date, oldest first."""
-        self.watch.look(self.site, self.now_ms, self.site.nodes)
+        self.evaluator.evaluate(self.site, self.now_ms, self.site.nodes)
         with self.store.read() as connection:
             return alarms.find(connection)[::-1]
 
     def events(self):
         with self.store.read() as connection:
             return [event.kind for event in alarms.events(connection, limit=100_000)]
-
-
-Plant = PumpPlant  # SHIM
 
 
 @contextmanager
@@ -119,7 +115,7 @@ def serving(site, verify=False):
     # The client drops an idle connection long before the server does, so that they never race.
     options = {"limits": httpx.Limits(keepalive_expiry=1), "verify": verify, "trust_env": False}
     with (
-        Daemon(site, tasks=[Alarms(), dashboard], clock=lambda: plant.now_ms) as daemon,
+        Daemon(site, tasks=[AlarmTask(), dashboard], clock=lambda: plant.now_ms) as daemon,
         httpx.Client(base_url=dashboard.url, timeout=60, **options) as plant.web,
     ):
         plant.use(daemon.store)

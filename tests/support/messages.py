@@ -64,7 +64,7 @@ def stored(store, node="pump", channel="vibration"):
 
 def state(store, node="pump"):
     with store.read() as connection:
-        return nodes.present(connection)[node]
+        return nodes.states(connection)[node]
 
 
 def counted(store):

@@ -46,6 +46,3 @@ class ServeProcess:
 
     def __exit__(self, *_):
         self.stop()
-
-
-Served = ServeProcess  # SHIM

@@ -6,11 +6,11 @@ from guardband.config import build_site
 from guardband.demo.scenario import RatePeriod, Scenario, WearPart
 from guardband.demo.simulation import PlantClock, Simulation, node_specs
 from guardband.domain.costs import Costs
-from guardband.ingest import Ingest
 from guardband.store import Store
 from guardband.transport import Message
 from guardband_sim.fleet.local import LocalFleet
 from tests.sim.machines import machine
+from tests.support.local_host import LocalHost
 
 CHANNEL = "wear"
 
@@ -29,12 +29,11 @@ def local_simulation(scenario):
     """The real node, ingest and tuner in this process, on a database in memory."""
     site, clock = build_site(scenario.site_tables()), PlantClock(scenario)
     with Store.open(":memory:") as store:
-        ingest = Ingest(store, site)
+        host = LocalHost(store, site)
 
-        def host(sent):
-            outcome = ingest.receive([Message(*each) for each in sent], clock())
-            return [*outcome.replies, *ingest.changed_state()]
+        def exchange(sent):
+            return host.receive([Message(*each) for each in sent], clock())
 
         yield Simulation(
-            scenario, site, store, LocalFleet(node_specs(scenario, site, None), host), clock
+            scenario, site, store, LocalFleet(node_specs(scenario, site, None), exchange), clock
         )

@@ -70,8 +70,6 @@ class AlarmEvaluator:
                 self._update(connection, site, names, batch, now_ms)
             names, batch = set(), alarm_feed.next_batch(self._store)
 
-    look = evaluate  # SHIM
-
     def _update(
         self, connection: Connection, site: Site, names: set[str], batch: LastIds, now_ms: int
     ) -> None:

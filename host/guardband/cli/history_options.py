@@ -74,9 +74,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     own = inspect.signature(command, eval_str=True).parameters
-    matches = [name for name, each in own.items() if each.annotation is ReadOptions]
-    matches = matches or ["answers"]  # SHIM
-    [parameter] = matches
+    [parameter] = [name for name, each in own.items() if each.annotation is ReadOptions]
     parameters = [each.replace(kind=keyword) for name, each in own.items() if name != parameter]
     for field, (metavar, text) in _READ_OPTIONS.items():
         annotation = Annotated[str | None, _option(flag(field), metavar, text)]
@@ -96,7 +94,3 @@ def print_log(log: ReadLog) -> None:
     """Print what the reader skipped or assumed."""
     for line in log.lines():
         warn(line)
-
-
-report = print_log  # SHIM
-Answers = ReadOptions  # SHIM

@@ -117,7 +117,7 @@ def monitor(
     site_file: SiteOption = DEFAULT_SITE,
 ) -> None:
     """Follow a node's readings, verdicts and health until Ctrl-C."""
-    from guardband.provision.flashing import borrow_port
+    from guardband.provision.flashing import borrow_flashed_board
     from guardband.provision.monitor import console_lines, ensure_daemon, status_lines
     from guardband.provision.node_settings import node_name
 
@@ -125,7 +125,7 @@ def monitor(
     with suppress(KeyboardInterrupt), open_site(site_file) as (site, store), ExitStack() as stack:
         name = node_name(site, node)
         if console or port:
-            found = stack.enter_context(borrow_port(site, store, name, port))
+            found = stack.enter_context(borrow_flashed_board(site, store, name, port))
             lines = console_lines(found, duration_s)
         else:
             stack.enter_context(ensure_daemon(site, store, warn))
@@ -154,7 +154,7 @@ def calibrate(
     Without --point it reads the sensor over USB, and the node pauses meanwhile.
     """
     from guardband.provision import calibration
-    from guardband.provision.flashing import borrow_port
+    from guardband.provision.flashing import borrow_flashed_board
 
     with open_site(site_file) as (site, store):
         name, channel = _channel(site, target)
@@ -165,7 +165,7 @@ def calibrate(
                 for shown, true in map(_parse_point, point)
             ]
         else:
-            with borrow_port(site, store, name, port) as found:
+            with borrow_flashed_board(site, store, name, port) as found:
                 points = calibration.measure_points(
                     site, name, channel, found, _ask_references(), warn
                 )

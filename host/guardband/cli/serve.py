@@ -13,9 +13,3 @@ def serve(site_file: SiteOption = DEFAULT_SITE) -> None:
     from guardband.daemon import process
 
     process.serve(site_file)
-
-
-def standard_tasks() -> list:  # SHIM
-    from guardband.daemon.tasks import standard_tasks  # SHIM
-
-    return standard_tasks()  # SHIM

@@ -45,6 +45,3 @@ def open_site(path: Path) -> Iterator[tuple["Site", "Store"]]:
     with Store.open(site.database_url) as store:
         apply_site(site, store, unix_ms())
         yield site, store
-
-
-now_ms = unix_ms  # SHIM

@@ -10,5 +10,3 @@ from guardband.config.site import Place, Site
 from guardband.config.site_file import build_site, load_site
 
 __all__ = ["NodeConfig", "Place", "Site", "WearClass", "build_site", "load_site"]
-
-Node = NodeConfig  # SHIM

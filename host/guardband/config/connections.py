@@ -141,6 +141,3 @@ class NotifyConfig(TomlTable):
         if self.url_env and self.url_env not in os.environ:
             raise UserError(f"url_env names {self.url_env}, which is not set")
         return (self.url or os.environ[str(self.url_env)]).strip()
-
-
-Broker, Web = BrokerConfig, WebConfig  # SHIM

@@ -97,6 +97,3 @@ class NodeConfig(TomlTable):
     @property
     def is_serial(self) -> bool:
         return self.serial_port is not None
-
-
-Node = NodeConfig  # SHIM

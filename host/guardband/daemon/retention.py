@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from guardband.background import BackgroundTask, DaemonContext
 from guardband.config import Site
-from guardband.store import Store, nodes, readings, thinning
+from guardband.store import Store, nodes, readings, records, thinning
 from guardband.store.readings import DAY_MS, END_OF_TIME_MS
 from guardband.tuning.lives import MAX_ENDED_LIVES
 
@@ -64,7 +64,7 @@ def _thin_node(
     count = MAX_ENDED_LIVES + 1  # the oldest life needs its beginning too
     with store.read() as connection:
         ids = {name: id_ for (_, name), id_ in nodes.channel_ids(connection, node).items()}
-        ends = [thinning.newest_ends_ms(connection, each, count) for each in ids.values()]
+        ends = [records.newest_ends_ms(connection, each, count) for each in ids.values()]
         cutoffs = [thinning.cutoff_ms(connection, i, now_ms, retention_ms) for i in ids.values()]
     ends_ms = sorted({end_ms for each in ends for end_ms in each})
     # The learner uses no life that ended before this.

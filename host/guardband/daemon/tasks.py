@@ -5,11 +5,11 @@ from guardband.background import BackgroundTask
 
 def standard_tasks() -> list[BackgroundTask]:
     # Imported here, because they take a second to load and a headless demo runs none of them.
-    from guardband.alarms.task import Alarms
+    from guardband.alarms.evaluator import AlarmTask
     from guardband.daemon.retention import Retention
-    from guardband.integrations.home_assistant.task import HomeAssistant
-    from guardband.integrations.notifications.task import Notifier
-    from guardband.tuning.task import Tuning
+    from guardband.integrations.home_assistant import HomeAssistant
+    from guardband.integrations.notifications import Notifier
+    from guardband.tuning.task import TuningTask
     from guardband.web.server import Dashboard
 
-    return [Tuning(), Retention(), Notifier(), Alarms(), HomeAssistant(), Dashboard()]
+    return [TuningTask(), Retention(), Notifier(), AlarmTask(), HomeAssistant(), Dashboard()]

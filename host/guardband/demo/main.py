@@ -43,12 +43,12 @@ def run_with_dashboard(
 ) -> None:
     """Run until Ctrl-C. The summary follows the live view, or else the learning phase."""
     # Imported here, because they take a second to load and a headless demo needs neither.
-    from guardband.tuning.task import Tuning
+    from guardband.tuning.task import TuningTask
     from guardband.web.server import Dashboard
 
     interpreter = _find_interpreter(say)
     # The simulation calls the tuner itself, at fixed steps.
-    tasks = [task for task in standard_tasks() if not isinstance(task, Tuning)]
+    tasks = [task for task in standard_tasks() if not isinstance(task, TuningTask)]
     dashboard = next(task for task in tasks if isinstance(task, Dashboard))
     console = Console(stderr=True, highlight=False)
     with (

@@ -116,7 +116,7 @@ class Simulation:
 
     def _node_states(self) -> dict[str, nodes.NodeState]:
         with self.store.read() as connection:
-            return nodes.present(connection)
+            return nodes.states(connection)
 
 
 @contextmanager

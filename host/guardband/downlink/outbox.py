@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from guardband.config import Site
 from guardband.domain.tolerance import OWN
 from guardband.errors import UserError
-from guardband.store import Store, downlink, tolerance_sets, tolerances
-from guardband.store.tolerance_sets import SyncState, ToleranceSet
+from guardband.store import Store, downlink, tolerances
+from guardband.store.downlink import SyncState, ToleranceSet
 from guardband.store.tolerances import Change, Draft, Scope
 from guardband_protocol import codec
 from guardband_protocol.fields import SMALL_INT_MAX
@@ -89,14 +89,14 @@ def issue_sets(
                 version = max(sync.wanted, sync.running) + 1
                 issued = ToleranceSet(node, version, now_ms, _ids(changes))
                 issues.append((issued, _wire_channels(changes)))
-            tolerance_sets.add(connection, issues)
+            downlink.add_sets(connection, issues)
 
 
 def _due(
     connection: Connection, site: Site, names: list[str] | None
 ) -> dict[str, tuple[SyncState, dict[str, Change]]]:
     in_force, due = tolerances.in_force(connection), {}
-    for node, sync in tolerance_sets.sync_states(connection, names).items():
+    for node, sync in downlink.sync_states(connection, names).items():
         # No version can follow the highest one. Such a node stays "pending" in the status.
         if node in site.nodes and max(sync.wanted, sync.running) < SMALL_INT_MAX:
             changes = _changes_of(site, node, in_force)
@@ -111,16 +111,13 @@ def skip_versions(store: Store, now_ms: int) -> None:
     Then no number means two different sets, in the history or on a node that reports no digest.
     """
     with tolerances.writing(store) as connection:
-        for node, sync in tolerance_sets.sync_states(connection).items():
+        for node, sync in downlink.sync_states(connection).items():
             if sync.changes is not None and (wanted := downlink.desired(connection, node)):
                 version = max(sync.wanted, sync.running) + VERSIONS_SKIPPED
                 issued = ToleranceSet(node, min(version, SMALL_INT_MAX), now_ms, sync.changes)
                 if issued.version > sync.wanted:
-                    tolerance_sets.add(connection, [(issued, wanted["channels"])])
+                    downlink.add_sets(connection, [(issued, wanted["channels"])])
 
 
 def _ids(changes: dict[str, Change]) -> dict[str, int]:
     return {name: change.id for name, change in changes.items()}
-
-
-commit, deliver = add_change, issue_sets  # SHIM

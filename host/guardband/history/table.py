@@ -81,9 +81,3 @@ class SmallTable:
     def row_error(self, row: int, cause: str) -> UserError:
         """An error that gives the row's number in the file."""
         return self._grid.source.row_error(self.lines[row], cause)
-
-    mistake = row_error  # SHIM
-    remarks = property(lambda self: self.log)  # SHIM
-
-
-Table = SmallTable  # SHIM

@@ -44,8 +44,6 @@ class History:
     time_axis: TimeAxis
     log: ReadLog
     regime_labels: dict[str, list[str]] = field(default_factory=dict)  # what 0, 1, ... stand for
-    clock = property(lambda self: self.time_axis)  # SHIM
-    remarks = property(lambda self: self.log)  # SHIM
 
 
 def read_history(

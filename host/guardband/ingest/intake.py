@@ -103,7 +103,6 @@ class Ingest:
             transaction.apply(checked)
             changes = transaction.save()
         self._warn(rows)
-        self._last_changes = changes  # SHIM
         return IngestResult(self._replies(checked, now_ms), changes)
 
     def _check(self, messages: Sequence[Message], rows: PendingRows) -> list[CheckedMessage]:
@@ -184,13 +183,6 @@ class Ingest:
             if count.detail and key not in self._warned and has_room:
                 self._warned.add(key)
                 log.warning("%s: %s (%s)", count.node or "site", count.detail, count.name)
-
-    def changed_state(self) -> list[Message]:  # SHIM
-        from guardband.downlink.publisher import DownlinkPublisher  # SHIM
-
-        publisher = vars(self).setdefault("_publisher", DownlinkPublisher())  # SHIM
-        changes = vars(self).pop("_last_changes", NodeChanges())  # SHIM
-        return publisher.messages_due(self.site, self._store, changes)  # SHIM
 
 
 def parse_json(payload: bytes) -> object:

@@ -42,7 +42,7 @@ def export(
     """The file, in chunks. A wrong argument raises at once, before the first chunk."""
     if kind not in _EXPORTS:
         raise UserError(f'there is no export "{kind}"; {suggest(kind, _EXPORTS)}', field="kind")
-    span = pages.Span(since_ms or 0, END_OF_TIME_MS if until_ms is None else until_ms)
+    span = pages.TimeSpan(since_ms or 0, END_OF_TIME_MS if until_ms is None else until_ms)
     if span.until_ms <= span.since_ms:
         raise UserError("the end must come after the start", field="until_ms")
     headings, rows = _EXPORTS[kind]
@@ -89,7 +89,7 @@ class _ExportSource:
     Without a target it covers every channel, including those removed from the site file.
     """
 
-    def __init__(self, site: Site, store: Store, target: str | None, span: pages.Span) -> None:
+    def __init__(self, site: Site, store: Store, target: str | None, span: pages.TimeSpan) -> None:
         self.store, self.span, self.zone = store, span, site.zone
         with store.read() as connection:
             ids = nodes.channel_ids(connection)

@@ -7,7 +7,6 @@ so any name is safe in them.
 import hashlib
 import json
 import re
-import sys  # SHIM
 import threading
 import time
 import unicodedata
@@ -23,8 +22,6 @@ from guardband.domain.reading import Verdict
 from guardband.status import LIMITS, NodeStatus, site_status
 from guardband.store import nodes
 from guardband.transport import Message
-
-sys.modules[f"{__name__}.task"] = sys.modules[__name__]  # SHIM
 
 EXPIRY_S = 90  # Home Assistant drops a state this old, so a dead daemon leaves no stale `ok`
 

@@ -83,7 +83,9 @@ def _alarm_item(
 ) -> PendingItem | None:
     kinds = {event.kind for event in events}
     # A target that is sent cleared alarms must also learn, once, that an alarm has come back.
-    needs_person = not kinds.isdisjoint(alarms.CALLS) or (target.cleared and "flapping" in kinds)
+    needs_person = not kinds.isdisjoint(alarms.ATTENTION_EVENTS) or (
+        target.cleared and "flapping" in kinds
+    )
     has_cleared = target.cleared and "cleared" in kinds and not alarm.active
     if alarm.kind not in target.on or alarm.state == "shelved" or not (needs_person or has_cleared):
         return None
@@ -92,7 +94,9 @@ def _alarm_item(
     if not needs_person:
         cleared_at = format_local_time(alarm.changed_ms, site.zone)
         return PendingItem("cleared", about, f"no longer true since {cleared_at}: {view.title}.")
-    latest = next(each for each in reversed(events) if each.kind in (*alarms.CALLS, "flapping"))
+    latest = next(
+        each for each in reversed(events) if each.kind in (*alarms.ATTENTION_EVENTS, "flapping")
+    )
     reading = "" if alarm.value is None else f", at {alarm.value:.6g} {view.unit}".rstrip()
     text = f"{view.title}{reading} ({format_local_time(latest.at_ms, site.zone)})."
     return PendingItem(alarm.kind, about, text + _describe_present_state(alarm))

@@ -5,7 +5,6 @@ in them, which advances only after a delivery. One message holds everything that
 """
 
 import logging
-import sys  # SHIM
 import threading
 import time
 from dataclasses import dataclass, replace
@@ -16,8 +15,6 @@ from guardband.integrations.apprise_client import DeliveryError, Notification, l
 from guardband.integrations.notification_text import compose, find_pending
 from guardband.store import Store, Unavailable, notifications
 from guardband.store.notifications import Progress
-
-sys.modules[f"{__name__}.task"] = sys.modules[__name__]  # SHIM
 
 log = logging.getLogger(__name__)
 

@@ -132,6 +132,3 @@ def _trip_chances_in_second_window(k: int, n: int, bad_chance: float) -> Floats:
         mass -= entering
         mass[:, 1:] += np.where(trips, 0, entering)[:, :-1]
     return np.array(tripped)
-
-
-Aim = VoteObjective  # SHIM

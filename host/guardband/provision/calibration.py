@@ -14,7 +14,7 @@ import tomlkit
 
 from guardband.config import Site, build_site
 from guardband.errors import UserError
-from guardband.history.parsing.text import read_text
+from guardband.history.text_file import read_text
 from guardband.provision import Say
 from guardband.provision.ports import Port
 from guardband.provision.repl import ConnectionLost, RawRepl

@@ -14,12 +14,12 @@ from guardband.errors import UserError
 from guardband.provision import bundle, images, ports
 from guardband.provision.monitor import daemon_is_running
 from guardband.provision.node_settings import flash_settings, why_unreachable
-from guardband.security import review
+from guardband.security import checks
 from guardband.status import site_status
 from guardband.store import Store, Unavailable
 from guardband_node import settings as firmware_settings
-from guardband_sim.fleet import FleetError
-from guardband_sim.fleet.interpreter import find_interpreter
+from guardband_sim import SimulatorError
+from guardband_sim.interpreter import find_interpreter
 
 _CONNECT_TIMEOUT_S = 5
 
@@ -42,7 +42,7 @@ def examine(site_file: Path) -> Iterator[CheckResult]:
         return
     yield CheckResult("site file", "ok", f"{site_file}; nodes: {len(site.nodes)}")
     try:
-        for warning in review.doubts(site, site_file, datetime.now(UTC)):
+        for warning in checks.warnings(site, site_file, datetime.now(UTC)):
             yield CheckResult("access", "note", warning)
         with Store.open(site.database_url) as store:
             yield CheckResult("database", "ok", store.name)
@@ -63,7 +63,7 @@ def examine(site_file: Path) -> Iterator[CheckResult]:
 def _simulator() -> Iterator[CheckResult]:
     try:
         interpreter = find_interpreter()
-    except FleetError as fault:
+    except SimulatorError as fault:
         yield CheckResult("simulator", "problem", str(fault))
         return
     if interpreter.runtime == "micropython":

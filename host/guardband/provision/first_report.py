@@ -82,7 +82,7 @@ def database_listener(store: Store, name: str, device: str) -> Listener:
 
 def _state(store: Store, name: str) -> nodes.NodeState:
     with store.read() as connection:
-        return nodes.present(connection, [name])[name]
+        return nodes.states(connection, [name])[name]
 
 
 def wait(

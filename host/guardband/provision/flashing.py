@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from guardband.config import Site
-from guardband.daemon.port_loans import borrow
+from guardband.daemon.serial_ports import borrow_port
 from guardband.errors import UserError
 from guardband.provision import Say, connecting, first_report, images
 from guardband.provision.install import put_firmware
@@ -86,12 +86,12 @@ def borrow_board(site: Site, store: Store, name: str, port: str | None) -> Itera
     aliases = {each for each in taken if Path(each).resolve() == Path(str(found)).resolve()}
     with ExitStack() as stack:
         for each in sorted({str(found), node.serial_port or str(found), *aliases}):
-            stack.enter_context(borrow(store, each))
+            stack.enter_context(borrow_port(store, each))
         yield found
 
 
 @contextmanager
-def borrow_port(site: Site, store: Store, name: str, given: str | None) -> Iterator[Port]:
+def borrow_flashed_board(site: Site, store: Store, name: str, given: str | None) -> Iterator[Port]:
     """The port of a board that should already run its firmware."""
     with borrow_board(site, store, name, given) as found:
         if isinstance(found, Path):

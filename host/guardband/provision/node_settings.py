@@ -8,10 +8,10 @@ from typing import Any
 
 from guardband.config import Site
 from guardband.config.boards import board_settings
-from guardband.config.connections import Broker
+from guardband.config.connections import BrokerConfig
 from guardband.config.values import suggest
 from guardband.errors import UserError
-from guardband.history.parsing.text import read_text
+from guardband.history.text_file import read_text
 from guardband.security import logins
 from guardband.store import Store, downlink
 from guardband_node import settings as firmware_settings
@@ -58,7 +58,7 @@ def node_settings(site: Site, name: str, desired: dict[str, Any] | None = None) 
     return settings
 
 
-def _mqtt(broker: Broker) -> dict[str, Any]:
+def _mqtt(broker: BrokerConfig) -> dict[str, Any]:
     mqtt = {"host": broker.node_host or broker.host or broker.bind, "port": broker.port}
     if not broker.uses_tls:
         return mqtt

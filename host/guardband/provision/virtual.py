@@ -11,15 +11,15 @@ from typing import Any
 
 from guardband.config import Site, build_site, load_site
 from guardband.config.connections import LOOPBACK
-from guardband.config.nodes import Node
+from guardband.config.nodes import NodeConfig
 from guardband.domain.durations import unix_ms
 from guardband.errors import UserError
-from guardband.history.parsing.text import read_text
+from guardband.history.text_file import read_text
 from guardband.provision import Say
 from guardband.store import Store
 from guardband.tuning.site_edits import apply_site
+from guardband_sim import SimulatorError
 from guardband_sim.board.virtual import VirtualBoard
-from guardband_sim.fleet import FleetError
 
 # These sensors report a fault while nothing drives their input, so each starts at this value.
 _RESTING_VALUES = {"ntc": 20.0, "current_clamp": 0.0}
@@ -51,7 +51,7 @@ def virtual_board(
         folder = folder or Path(stack.enter_context(TemporaryDirectory(prefix="guardband-")))
         try:
             made = stack.enter_context(VirtualBoard(folder, board, sensors))
-        except FleetError as fault:
+        except SimulatorError as fault:
             raise UserError(str(fault)) from None
         if made.interpreter.runtime != "micropython":
             say("There is no MicroPython for this computer, so the virtual board runs CPython.")
@@ -77,13 +77,13 @@ def wired_board(
         yield board
 
 
-def sensors_of(node: Node) -> dict[str, Any]:
+def sensors_of(node: NodeConfig) -> dict[str, Any]:
     """The node's physical sensors, by channel."""
     sensors = {name: channel.sensor for name, channel in node.channels.items()}
     return {name: sensor for name, sensor in sensors.items() if sensor and sensor["type"] != "vote"}
 
 
-def run_command(board: VirtualBoard, node: Node, line: str) -> bool:
+def run_command(board: VirtualBoard, node: NodeConfig, line: str) -> bool:
     """Carry out `CHANNEL VALUE`, `CHANNEL cut`, `off` or `on`. False for any other line."""
     channel, _, word = line.rpartition(" ")
     if line in ("on", "off"):
@@ -103,6 +103,6 @@ def run_command(board: VirtualBoard, node: Node, line: str) -> bool:
     return True
 
 
-def _set_value(board: VirtualBoard, node: Node, channel: str, value: float) -> None:
+def _set_value(board: VirtualBoard, node: NodeConfig, channel: str, value: float) -> None:
     calibration = node.channels[channel].calibration
     board.set(channel, (value - calibration.offset) / calibration.gain)

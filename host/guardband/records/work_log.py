@@ -149,7 +149,3 @@ def _views(connection: Connection, found: list[Record]) -> list[RecordView]:
         )
         for record in found
     ]
-
-
-Logged = RecordView  # SHIM
-one = get  # SHIM

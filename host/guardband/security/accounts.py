@@ -14,7 +14,6 @@ MIN_PASSWORD_CHARS = 10
 MAX_PASSWORD_CHARS = 1000
 MAX_NAME_CHARS = 64
 LOGIN_MS = 14 * 86_400_000  # how long a login lasts
-MAX_PASSWORD_LETTERS = MAX_PASSWORD_CHARS  # SHIM
 
 _SCRYPT = 2**15, 8, 3  # n, r and p: 32 MiB and about a quarter of a second
 _HASHING = threading.Semaphore(2)  # so that many guesses at once cannot use up the memory

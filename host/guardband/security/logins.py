@@ -16,7 +16,7 @@ from guardband.config.connections import BrokerConfig
 from guardband.errors import UserError
 from guardband.security import files
 from guardband.security.rules import HOME_ASSISTANT, HOST
-from guardband.store.filelock import file_lock
+from guardband.store.database import file_lock
 from guardband_protocol import topics
 
 FILE = "logins.json"

@@ -193,7 +193,3 @@ def _select(
 
 def _alarms(rows: Iterable[sa.Row]) -> list[Alarm]:
     return [Alarm(**dict(zip(_FIELDS, row, strict=True))) for row in rows]
-
-
-Happening = PendingEvent  # SHIM
-CALLS = ATTENTION_EVENTS  # SHIM

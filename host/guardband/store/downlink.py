@@ -154,6 +154,3 @@ def _put(connection: Connection, kind: str, messages_by_node: dict[str, dict[str
         rows.append((node, kind, payload.decode(), message.get("version"), codec.digest(payload)))
     revision = connection.scalar(_NEXT_REVISION)
     _PUT(connection, [(*row, revision) for row in rows])
-
-
-State = RetainedMessage  # SHIM

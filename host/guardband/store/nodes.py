@@ -154,6 +154,3 @@ def confirmed(connection: Connection, node: str | None = None) -> list[Confirmat
     if node is not None:
         query = query.where(confirmations.c.node == node)
     return [Confirmation(*row) for row in connection.execute(query)]
-
-
-present = states  # SHIM

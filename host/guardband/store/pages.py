@@ -78,6 +78,3 @@ def _pages(store: Store, query: sa.Select, key: list[sa.Column]) -> Pages:
             return
         last = [sa.literal(getattr(page[-1], column.name), column.type) for column in key]
         remaining = query.where(sa.tuple_(*key) > sa.tuple_(*last))
-
-
-Span = TimeSpan  # SHIM

@@ -1,7 +1,5 @@
 """Every table. A change here needs a migration as well. The other modules hold the queries."""
 
-import sys  # SHIM
-
 import sqlalchemy as sa
 
 from guardband_protocol import topics
@@ -383,8 +381,3 @@ logins = sa.Table(
     sa.Column("name", sa.Text, sa.ForeignKey("accounts.name"), nullable=False),
     sa.Column("expires_ms", sa.BigInteger, nullable=False),
 )
-
-for _old in ("nodes", "readings", "alarms", "inspections"):  # SHIM
-    sys.modules[f"{__name__}.{_old}"] = sys.modules[__name__]  # SHIM
-readings.readings = readings  # type: ignore[attr-defined]  # SHIM
-every_table = lambda: metadata.sorted_tables  # SHIM  # noqa: E731

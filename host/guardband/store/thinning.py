@@ -8,7 +8,6 @@ from sqlalchemy import Connection
 
 from guardband.store.database import Store
 from guardband.store.readings import DAY_MS, HOUR_MS, extent, merge_rollups, within
-from guardband.store.records import newest_ends_ms  # SHIM  # noqa: F401
 from guardband.store.tables import boots, channels, nodes, readings, rollups
 
 ROWS_PER_STEP = 5000
@@ -102,6 +101,3 @@ def forget_boots(connection: Connection, node: str, kept: int) -> None:
     query = query.where(boots.c.boot != running, began_ms.is_not(None)).order_by(began_ms.desc())
     old = query.offset(kept).correlate(None)
     connection.execute(boots.delete().filter_by(node=node).where(boots.c.boot.in_(old)))
-
-
-ROWS_A_STEP = ROWS_PER_STEP  # SHIM

@@ -107,7 +107,7 @@ def changing(site: Site, store: Store, by: By) -> Iterator[Connection]:
     """A transaction whose changes are issued to the nodes when it has been committed."""
     with tolerances.writing(store) as connection:
         yield connection
-    outbox.deliver(site, store, by.now_ms)
+    outbox.issue_sets(site, store, by.now_ms)
 
 
 def commit(
@@ -133,7 +133,7 @@ def commit(
         evidence=evidence or {},
         at_ms=by.now_ms,
     )
-    return outbox.commit(connection, site, draft)
+    return outbox.add_change(connection, site, draft)
 
 
 def _adapted(tolerance: Tolerance, wear_class: WearClass) -> Tolerance:

@@ -8,7 +8,6 @@ import numpy as np
 
 from guardband.config import Site
 from guardband.domain.reading import Floats
-from guardband.domain.tolerance import OWN  # SHIM  # noqa: F401
 from guardband.errors import UserError
 from guardband.store import Store, fits
 from guardband.tuning.lives import MAX_READINGS_PER_LIFE

@@ -27,7 +27,7 @@ def apply_site(site: Site, store: Store, now_ms: int) -> None:
             if known.get(name) != settings_of(wear_class):
                 _apply_class(connection, name, wear_class, known.get(name), now_ms)
         outbox.check_sizes(site, tolerances.in_force(connection), site.classes)
-    outbox.deliver(site, store, now_ms)
+    outbox.issue_sets(site, store, now_ms)
 
 
 def settings_of(wear_class: WearClass) -> dict[str, Any]:

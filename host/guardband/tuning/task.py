@@ -144,6 +144,3 @@ class FitWorker(BackgroundTask):
             # Another thread may be reading the pipe, so it is left to close with its last user.
             child[0].kill()
             child[0].join()
-
-
-Tuning = TuningTask  # SHIM

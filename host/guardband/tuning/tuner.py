@@ -20,7 +20,7 @@ from guardband.store.tolerances import APPLIED, PROPOSED, Change, Draft
 from guardband.tuning.decision import TuningDecision, TuningState
 from guardband.tuning.fit import FitRequest, fit_class
 from guardband.tuning.lives import MAX_ENDED_LIVES, ClassMembers, class_members
-from guardband.tuning.site_edits import apply_site, settings_of
+from guardband.tuning.site_edits import settings_of
 
 log = logging.getLogger(__name__)
 
@@ -82,15 +82,12 @@ class Tuner:
         self.site = site
         self._store = store
         self._fit = fit or partial(fit_class, store)
-        self._must_apply = fit is None  # SHIM: tests/releases/snapshot.py must call apply_site
         self._delivered_revision: object = None
         self._checked_revision: object = None
         self._fresh_ms = (0.0, 0.0)  # between these times no fit has expired
 
     def step(self, now_ms: int, *, force: bool = False, only: str | None = None) -> list[Refit]:
         """Do what is due. `force` refits whether due or not; `only` names one class to refit."""
-        if self._must_apply and self._delivered_revision is None:  # SHIM
-            apply_site(self.site, self._store, now_ms)  # SHIM
         with self._store.read() as connection:
             changes = tolerances.revision(connection)
             revision = changes, fits.evidence_revision(connection)
@@ -116,7 +113,7 @@ class Tuner:
         return refits
 
     def _deliver(self, now_ms: int, names: list[str] | None = None) -> None:
-        outbox.deliver(self.site, self._store, now_ms, names, pause_s=_DELIVERY_PAUSE_S)
+        outbox.issue_sets(self.site, self._store, now_ms, names, pause_s=_DELIVERY_PAUSE_S)
 
     def _refit(
         self, name: str, ids: dict[tuple[str, str], int], now_ms: int, force: bool
@@ -167,7 +164,7 @@ class Tuner:
                 tolerances.supersede_proposal(connection, name, now_ms)
             elif decision.tolerance is not None:
                 draft = _draft(name, policy, decision, inputs, now_ms)
-                change = outbox.commit(connection, self.site, draft)
+                change = outbox.add_change(connection, self.site, draft)
                 refit = replace(refit, action="applied" if change.state == APPLIED else "proposed")
                 if change.state == APPLIED:
                     inputs, prediction = replace(inputs, change_id=change.id), decision.after

@@ -138,6 +138,3 @@ def policy_of(fit: StoredFit | None) -> Policy | None:
     with suppress(ValidationError):
         return Policy.from_dict(fit.policy) if fit and fit.policy else None
     return None
-
-
-Period = TolerancePeriod  # SHIM

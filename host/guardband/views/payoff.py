@@ -18,7 +18,7 @@ from guardband.config import Site
 from guardband.domain.costs import Costs
 from guardband.learning import Policy
 from guardband.learning.pricing import FixedAge, best_fixed_age
-from guardband.store import Store, evidence, nodes, readings
+from guardband.store import Store, fits, nodes, readings, records
 from guardband.tuning.splitting import split
 from guardband.tuning.views import policy_of
 
@@ -80,7 +80,7 @@ def payoff(site: Site, store: Store, since_ms: int, now_ms: int) -> Payoff:
         log = _MaintenanceLog(connection, site, since_ms, now_ms)
         parts = {name: log.parts(name) for name in site.classes}
         duty = {name: log.duty_cycle(name) for name in site.classes}
-        policies = {name: policy_of(evidence.fit(connection, name)) for name in site.classes}
+        policies = {name: policy_of(fits.latest(connection, name)) for name in site.classes}
     classes = [_class_payoff(site, n, parts[n], duty[n], policies[n]) for n in site.classes]
     compared = [each for each in classes if each.fixed_interval] or classes
     machines_s: dict[str, float] = defaultdict(float)
@@ -116,7 +116,7 @@ class _MaintenanceLog:
         members = site.places_by_class[class_name]
         places = {ids[p.key]: p for p in members if ids.get(p.key) in self._spans_ms}
         ends_by_channel = defaultdict(list)
-        for end in evidence.newest_ends(self._connection, list(places), now_ms, _MAX_ENDS)[0]:
+        for end in records.newest_ends(self._connection, list(places), now_ms, _MAX_ENDS)[0]:
             ends_by_channel[end.channel_id].append(end)
         parts: dict[object, _WatchedPart] = {}
         for channel_id, place in places.items():

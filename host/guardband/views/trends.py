@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from guardband.config import Place, Site
 from guardband.domain.tolerance import LimitKind, Side, Tolerance
 from guardband.store import Store, nodes, readings, records, trend
-from guardband.tuning.views import Period, limits_over_time
+from guardband.tuning.views import TolerancePeriod, limits_over_time
 
 _GAP_PERIODS = 4  # the time since the last reading is a gap once it is this many periods long
 _MIN_SPAN_MS = 60_000
@@ -78,7 +78,7 @@ def channel_trend(
 
 
 def limit_lines(
-    periods: list[Period], renewals_ms: list[int], since_ms: int, until_ms: int
+    periods: list[TolerancePeriod], renewals_ms: list[int], since_ms: int, until_ms: int
 ) -> list[LimitLine]:
     """A preventive limit on a health index is on another scale, and is left out."""
     lines = [

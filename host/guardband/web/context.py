@@ -16,7 +16,7 @@ from guardband.domain import user_text
 from guardband.domain.durations import unix_ms
 from guardband.errors import UserError
 from guardband.security import accounts
-from guardband.store import Store, evidence
+from guardband.store import Store, fits
 from guardband.store.accounts import Account, has_users
 from guardband.web.errors import RequestError
 
@@ -82,7 +82,7 @@ class RequestContext:
     def cached(self, key: Hashable, keep_s: float, compute: Callable[[], _Result]) -> _Result:
         """A costly result. It is computed again after a new record or a change to the site file."""
         with self.store.read() as connection:
-            revision = id(self.site), evidence.revision(connection)
+            revision = id(self.site), fits.evidence_revision(connection)
         return self.request.state.cache.get(key, revision, keep_s, compute)
 
     def author(self, given: str | None) -> str:

@@ -124,6 +124,3 @@ def _read(fd: int) -> bytes:
         return os.read(fd, _READ_BYTES)
     except BlockingIOError:
         return b""
-
-
-Terminal = PseudoTerminal  # SHIM

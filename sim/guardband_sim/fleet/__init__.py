@@ -13,5 +13,3 @@ makes a run slower and changes nothing else.
 AFTER_READING_MS = 1
 
 STEP_LOG_FILE = "record.jsonl"  # in the folder of a node's process
-
-from guardband_sim import SimulatorError as FleetError  # SHIM  # noqa: F401, E402

@@ -27,6 +27,3 @@ class FakeClock:
 
     def sleep_ms(self, duration_ms: int) -> None:
         self.now_us += duration_ms * 1000
-
-
-Clock = FakeClock  # SHIM

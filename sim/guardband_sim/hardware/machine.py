@@ -192,8 +192,6 @@ class WDT:
     def has_expired(self) -> bool:
         return self._was_late or _circuit.now_us() - self.fed_us > self.timeout_ms * 1000
 
-    has_bitten = has_expired  # SHIM
-
     def feed(self) -> None:
         self._was_late = self.has_expired
         self.fed_us = _circuit.now_us()

@@ -43,8 +43,6 @@ class Probe:
             self.part.present = True
             self.part.power_on()
 
-    mend = reconnect  # SHIM
-
 
 def attach(circuit: Circuit, config: dict) -> Probe:
     config = drivers.check(config)

@@ -50,8 +50,6 @@ class MqttProxy:
             self._fault = None
             self._fault_ended.set()
 
-    bites = property(lambda self: self.fault_counts)  # SHIM
-
     def __enter__(self) -> Self:
         return self
 

@@ -47,8 +47,6 @@ class SerialCable:
         finally:
             self._fault = None
 
-    bites = property(lambda self: self.fault_counts)  # SHIM
-
     def __enter__(self) -> Self:
         return self
 

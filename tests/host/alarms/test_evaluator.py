@@ -10,20 +10,20 @@ from guardband.errors import NotFound, UserError
 from guardband.records import work_log
 from guardband.store import Store, alarm_feed, alarms, nodes, readings
 from guardband_protocol import topics
-from tests.support.dashboard import Plant, pump_site
+from tests.support.dashboard import PumpPlant, pump_site
 from tests.support.waiting import until
 
 
 @pytest.fixture
 def plant(tmp_path):
     with Store.open(tmp_path / "guardband.db") as store:
-        yield Plant(pump_site(tmp_path), store).start()
+        yield PumpPlant(pump_site(tmp_path), store).start()
 
 
 @pytest.fixture
 def either(tmp_path, store):
     """On SQLite, and on PostgreSQL."""
-    return Plant(pump_site(tmp_path), store).start()
+    return PumpPlant(pump_site(tmp_path), store).start()
 
 
 def by(plant, reason=""):
@@ -35,22 +35,22 @@ def pass_time(plant, seconds):
     plant.wait(seconds)
     plant.report("pump")
     plant.report("fan")
-    return plant.look()
+    return plant.evaluate()
 
 
 def test_an_alarm_is_acknowledged_and_an_escalation_makes_it_new_again(either):
     plant = either
-    assert plant.look() == []
+    assert plant.evaluate() == []
     plant.report(value=5.5, vibration="preventive")
-    [alarm] = plant.look()
+    [alarm] = plant.evaluate()
     assert (alarm.channel, alarm.kind, alarm.value) == ("vibration", "preventive", 5.5)
 
     actions.acknowledge(plant.store, [alarm.id], by(plant))
     actions.acknowledge(plant.store, [alarm.id], By("Bo", plant.now_ms))
-    assert [(a.state, a.acknowledged_by) for a in plant.look()] == [("acknowledged", "Ana")]
+    assert [(a.state, a.acknowledged_by) for a in plant.evaluate()] == [("acknowledged", "Ana")]
 
     plant.report(value=7.5, vibration="main")
-    assert [(a.id, a.kind, a.state) for a in plant.look()] == [(alarm.id, "main", "new")]
+    assert [(a.id, a.kind, a.state) for a in plant.evaluate()] == [(alarm.id, "main", "new")]
     assert plant.events() == ["raised", "acknowledged", "escalated"]
 
 
@@ -59,8 +59,8 @@ def test_what_came_and_went_during_a_restart_is_raised_once(either):
     plant.report(vibration="main")
     plant.report(vibration="ok")
     for _ in range(2):
-        plant.watch = AlarmEvaluator(plant.store, plant.now_ms)
-        assert [(a.kind, a.active) for a in plant.look()] == [("main", False)]
+        plant.evaluator = AlarmEvaluator(plant.store, plant.now_ms)
+        assert [(a.kind, a.active) for a in plant.evaluate()] == [("main", False)]
     assert plant.events() == ["raised", "cleared"]
 
 
@@ -70,7 +70,7 @@ def test_a_long_backlog_is_taken_in_order(plant, monkeypatch):
         plant.report(vibration="preventive")
         plant.report(events=["service"], vibration="ok")
     plant.report(vibration="main")
-    assert [(a.id, a.kind, a.repeats) for a in plant.look()] == [(7, "main", 0)]
+    assert [(a.id, a.kind, a.repeats) for a in plant.evaluate()] == [(7, "main", 0)]
     assert plant.events().count("raised") == 7
 
 
@@ -79,29 +79,29 @@ def test_a_verdict_that_only_a_health_message_gave_is_raised_and_not_again_by_it
 ):
     plant.wait(5)
     plant.send(topics.HEALTH, uptime_ms=7000, verdicts={"heat": "main"})
-    assert [a.kind for a in plant.look()] == ["main"]
+    assert [a.kind for a in plant.evaluate()] == ["main"]
     plant.report(ago_s=3, heat="main")
-    assert [a.repeats for a in plant.look()] == [0]
+    assert [a.repeats for a in plant.evaluate()] == [0]
     assert plant.events() == ["raised"]
 
 
 def test_flapping_is_one_alarm_and_a_few_events(plant):
     for turn in range(40):
         plant.report(vibration="ok" if turn % 2 else "preventive")
-        found = plant.look()
+        found = plant.evaluate()
     assert [(a.repeats, a.flapping) for a in found] == [(19, True)]
     assert plant.events() == ["raised", "cleared", "flapping"]
 
     actions.acknowledge(plant.store, [1], by(plant))
     pass_time(plant, 3600)
     plant.report(vibration="preventive")
-    assert [(a.id, a.state) for a in plant.look()] == [(1, "new")]
+    assert [(a.id, a.state) for a in plant.evaluate()] == [(1, "new")]
     assert plant.events()[3:] == ["acknowledged", "cleared", "returned"]
 
 
 def test_a_shelved_alarm_comes_back_in_time_or_when_worse(plant):
     plant.report(vibration="preventive", heat="preventive")
-    actions.shelve(plant.store, [a.id for a in plant.look()], by(plant), 600)
+    actions.shelve(plant.store, [a.id for a in plant.evaluate()], by(plant), 600)
     plant.report(heat="main")
     assert {a.channel: a.state for a in pass_time(plant, 500)} == {
         "vibration": "shelved",
@@ -112,24 +112,24 @@ def test_a_shelved_alarm_comes_back_in_time_or_when_worse(plant):
 
 def test_a_closed_alarm_is_raised_again_while_its_condition_remains(plant):
     plant.report(vibration="preventive")
-    actions.close(plant.store, [plant.look()[0].id], by(plant))
+    actions.close(plant.store, [plant.evaluate()[0].id], by(plant))
     assert pass_time(plant, 60) == []
     assert [(a.id, a.state) for a in pass_time(plant, 600)] == [(2, "new")]
     actions.close(plant.store, [2], by(plant))
     plant.report(vibration="main")
-    assert [(a.id, a.kind) for a in plant.look()] == [(3, "main")]
+    assert [(a.id, a.kind) for a in plant.evaluate()] == [(3, "main")]
 
 
 def test_an_action_takes_all_its_alarms_or_none(either):
     plant = either
     plant.report(vibration="preventive", heat="fault")
-    plant.look()
+    plant.evaluate()
     actions.close(plant.store, [2], by(plant))
     with pytest.raises(UserError, match="closed already"):
         actions.acknowledge(plant.store, [1, 2], by(plant))
     with pytest.raises(NotFound):
         actions.close(plant.store, [1, 10**30], by(plant))
-    assert [a.state for a in plant.look()] == ["new"]
+    assert [a.state for a in plant.evaluate()] == ["new"]
 
 
 def test_a_record_closes_the_alarms_of_its_channels_that_came_before_it(plant):
@@ -138,48 +138,48 @@ def test_a_record_closes_the_alarms_of_its_channels_that_came_before_it(plant):
         work_log.record(plant.site, plant.store, target, service, "Ana", plant.now_ms)
 
     plant.report(vibration="preventive", heat="preventive")
-    plant.look()
+    plant.evaluate()
     record("pump/heat", at_ms=plant.now_ms - 500)
     record("pump/vibration")
-    assert [a.channel for a in plant.look()] == ["heat"]
+    assert [a.channel for a in plant.evaluate()] == ["heat"]
 
 
 def test_silence_is_one_alarm_which_closes_after_the_node_is_back(either):
     plant = either
     plant.wait(200)
     plant.report("pump")
-    assert [(a.node, a.channel, a.kind) for a in plant.look()] == [("fan", None, "silent")]
+    assert [(a.node, a.channel, a.kind) for a in plant.evaluate()] == [("fan", None, "silent")]
     assert [a.active for a in pass_time(plant, 1)] == [False]
     assert pass_time(plant, 3600) == []
 
 
 def test_a_last_will_alarms_at_once_but_the_hosts_own_absence_does_not(plant):
     plant.wait(86_400)
-    plant.watch = AlarmEvaluator(plant.store, plant.now_ms)
+    plant.evaluator = AlarmEvaluator(plant.store, plant.now_ms)
     plant.send(topics.PRESENCE, "fan", online=False)
-    assert [(a.node, a.reason) for a in plant.look()] == [("fan", "lost its connection")]
+    assert [(a.node, a.reason) for a in plant.evaluate()] == [("fan", "lost its connection")]
     plant.wait(181)
-    assert [a.node for a in plant.look()] == ["fan", "pump"]
+    assert [a.node for a in plant.evaluate()] == ["fan", "pump"]
 
 
 def test_a_new_node_is_given_time_to_say_that_it_is_online(tmp_path, store):
-    plant = Plant(pump_site(tmp_path), store)
+    plant = PumpPlant(pump_site(tmp_path), store)
     plant.send(topics.REPORTED, version=0)
-    assert plant.look() == []
+    assert plant.evaluate() == []
     plant.wait(181)
-    assert [a.node for a in plant.look()] == ["pump"]
+    assert [a.node for a in plant.evaluate()] == ["pump"]
 
 
 def test_a_node_that_talks_but_sends_no_readings_is_silent(plant):
     plant.wait(300)
     plant.report("pump")
     plant.send(topics.HEALTH, "fan", uptime_ms=303_000)
-    assert [a.reason for a in plant.look()] == ["sends no readings of vibration"]
+    assert [a.reason for a in plant.evaluate()] == ["sends no readings of vibration"]
 
 
 def test_the_alarms_of_a_removed_node_close(plant, tmp_path):
     plant.report("fan", vibration="main")
-    plant.look()
+    plant.evaluate()
     smaller = pump_site(tmp_path, nodes={"pump": {"channels": {"heat": {}}}})
     AlarmEvaluator(plant.store, plant.now_ms).evaluate(smaller, plant.now_ms, ["fan"])
     assert views.open_alarms(smaller, plant.store) == []
@@ -191,10 +191,10 @@ def test_the_most_upstream_is_the_suspect_across_nodes(tmp_path, store):
         "b": {"channels": {"x": {"upstream": "a/x"}}},
         "c": {"channels": {"x": {"upstream": "b/x"}}},
     }
-    plant = Plant(pump_site(tmp_path, nodes=chain), store)
+    plant = PumpPlant(pump_site(tmp_path, nodes=chain), store)
     plant.report("a", x="preventive")
     plant.report("c", x="main")
-    plant.look()
+    plant.evaluate()
     assert [a.caused_by for a in views.open_alarms(plant.site, store, ["c"])] == [["a/x"]]
     assert [a.suspect for a in views.open_alarms(plant.site, store, ["a"])] == [True]
 
@@ -219,7 +219,7 @@ def test_two_evaluators_raise_each_alarm_once(either):
         done.set()
         for thread in threads:
             thread.join()
-    assert plant.look() == []
+    assert plant.evaluate() == []
     assert plant.events().count("raised") == 12
 
 
@@ -229,8 +229,8 @@ def test_a_commit_that_overtakes_another_daemons_hides_nothing(tmp_path, postgre
             return connection.scalar(sa.text("SELECT count(*) FROM pg_locks WHERE NOT granted"))
 
     with Store.open(postgres_url) as store:
-        plant = Plant(pump_site(tmp_path), store).start()
-        plant.look()
+        plant = PumpPlant(pump_site(tmp_path), store).start()
+        plant.evaluate()
         looking = threading.Thread(target=plant.look)
         with store.write() as slow:
             fan = nodes.channel_ids(slow)["fan", "vibration"]

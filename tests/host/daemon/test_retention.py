@@ -5,10 +5,9 @@ import sqlalchemy as sa
 from guardband.config import build_site
 from guardband.daemon import retention
 from guardband.ingest import Ingest
-from guardband.store import Store, backfill, nodes, readings, records, thinning, trend
+from guardband.store import Store, nodes, readings, records, thinning, trend
 from guardband.store.readings import DAY_MS, HOUR_MS
-from guardband.store.tables.nodes import boots
-from guardband.store.tables.readings import rollups
+from guardband.store.tables import boots, rollups
 from guardband.tuning import lives
 from tests.support.messages import EPOCH_MS, report
 
@@ -127,7 +126,7 @@ def test_old_hours_become_days_that_keep_their_extremes_and_refuse_a_second_impo
         counts = counts.all()
         assert (sum(counts), len(counts) < 100 + 14 * 24) == (2400, True)
         found = trend.trend(connection, plant.own, START_MS, plant.now_ms)
-    assert backfill.add_readings(store, plant.own, all_ms, values) == 0
+    assert readings.add_missing(store, plant.own, all_ms, values) == 0
     assert set(values[23:-1].reshape(-1, 24).max(axis=1)) <= set(found.values)
     assert found.gaps == []
 

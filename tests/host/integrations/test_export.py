@@ -10,7 +10,7 @@ import pytest
 
 from guardband.daemon.runner import Daemon
 from guardband.history.dataset import HistoryDataset
-from guardband.history.units import read_history
+from guardband.history.unit_history import read_history
 from guardband.integrations.export import export, text_cell
 from guardband.records import work_log
 from guardband.records.work_log import Details
@@ -42,7 +42,7 @@ def test_each_log_comes_whole_across_pages(tmp_path, store, monkeypatch):
     plant = PumpPlant(pump_site(tmp_path), store).start()
     for value, verdict in ((5.5, "preventive"), (7.5, "main")):
         plant.report(value=value, vibration=verdict, heat=verdict, inlet=verdict)
-    plant.look()
+    plant.evaluate()
     for note in ("one", 'Öl, "zwei"\nlines', "=1+1"):  # all at one millisecond
         details = Details("false_alarm", note=note)
         work_log.record(plant.site, store, "pump", details, "@ada", plant.now_ms)

@@ -42,7 +42,7 @@ class NotifyingPlant(PumpPlant):
     def notify(self, **verdicts):
         self.report("fan")
         self.report(value=7.5, **verdicts)
-        alarms = self.look()
+        alarms = self.evaluate()
         self.run(40)
         return alarms
 
@@ -111,7 +111,7 @@ def test_a_target_is_sent_only_its_subjects(tmp_path, file_store, hook):
 def test_a_shelved_alarm_is_sent_when_it_comes_back(tmp_path, file_store, hook):
     plant = NotifyingPlant(tmp_path, file_store, hook.url)
     plant.report(vibration="preventive")
-    actions.shelve(file_store, [plant.look()[0].id], By("Ada", plant.now_ms), 60)
+    actions.shelve(file_store, [plant.evaluate()[0].id], By("Ada", plant.now_ms), 60)
     plant.run(70)
     assert hook.requests == 0
     plant.notify()
@@ -132,7 +132,7 @@ def test_a_plant_that_falls_silent_makes_few_messages(tmp_path, file_store, hook
     nodes = {f"n{number}": {"channels": {"heat": {}}} for number in range(200)}
     plant = NotifyingPlant(tmp_path, file_store, hook.url, {"nodes": nodes, "assets": {}})
     for _ in range(50):  # they were last heard over 200 s, and so fall silent one by one
-        plant.look()
+        plant.evaluate()
         plant.run(5)
     plant.run(400, step_s=20)
     counts = [int(each["title"].split()[0]) for each in hook.accepted]
@@ -156,7 +156,7 @@ def test_retries_back_off_and_outlast_a_restart(tmp_path, file_store, hook, log)
     hook.status = 503
     plant = NotifyingPlant(tmp_path, file_store, hook.url)
     plant.report(vibration="main")
-    plant.look()
+    plant.evaluate()
     tried_s = []
     for second in range(0, 1000, 5):
         plant.run(5)
@@ -181,7 +181,7 @@ def test_retries_back_off_and_outlast_a_restart(tmp_path, file_store, hook, log)
 def test_a_database_fault_after_sending_does_not_send_again(tmp_path, file_store, hook):
     plant = NotifyingPlant(tmp_path, file_store, hook.url)
     plant.report(vibration="main")
-    plant.look()
+    plant.evaluate()
     with Store.open(file_store.url, timeout_s=0.01) as short_timeout:
         plant.sender = NotificationSender("crew", short_timeout)
         with file_store.write(), pytest.raises(Unavailable):
@@ -203,7 +203,7 @@ def test_a_target_that_hangs_delays_no_other(tmp_path, hook):
             plant.use(daemon.store)
             for count, channel in enumerate(("vibration", "heat"), 1):
                 plant.start().report(**{channel: "main"})
-                plant.look()
+                plant.evaluate()
                 advance_until(
                     plant, lambda count=count: stuck.requests and len(hook.accepted) >= count
                 )
@@ -220,7 +220,7 @@ def test_two_daemons_send_it_once(tmp_path, postgres_url, hook):
             daemon = Daemon(plant.site, tasks=[quick_notifier()], clock=lambda: plant.now_ms)
             plant.use(stack.enter_context(daemon).store)
         plant.start().report(vibration="main")
-        plant.look()
+        plant.evaluate()
         advance_until(plant, lambda: hook.requests)
         other = NotificationSender("c", plant.store)
         for later_s in (0, 60, 120):  # while the first message is still on its way
@@ -235,7 +235,7 @@ def test_a_daemon_with_other_targets_loses_no_notification(tmp_path, postgres_ur
     with Store.open(postgres_url) as store, Mosquitto(tmp_path) as broker:
         plant = NotifyingPlant(tmp_path, store, hook.url)
         plant.report(vibration="main")
-        plant.look()
+        plant.evaluate()
         other = pump_site(tmp_path, postgres_url, broker=broker.table | {"share_group": "g"})
         with Daemon(other, tasks=[Notifier()]):
             plant.run(10)

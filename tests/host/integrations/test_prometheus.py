@@ -23,7 +23,7 @@ def test_the_site_reads_back_and_a_silent_channel_has_no_value(tmp_path, databas
     notify = {"crew": {"url": f"json://127.0.0.1/{SECRET}"}}  # nothing here sends
     with serving(pump_site(tmp_path, database_url, notify=notify)) as plant:
         plant.start().report(value=7.5, vibration="main")
-        plant.look()
+        plant.evaluate()
         with plant.store.write() as connection:
             counters.add(
                 connection, [counters.Count(n, counters.SHED, 2, 0) for n in plant.site.nodes]

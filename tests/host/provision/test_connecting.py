@@ -16,7 +16,7 @@ from guardband.provision import connecting, images, repl
 from guardband.provision.node_settings import why_unreachable
 from guardband.provision.ports import Port
 from guardband.provision.repl import BoardInfo, RawRepl
-from guardband_sim.board.process import Terminal
+from guardband_sim.board.process import PseudoTerminal
 from tests.support.boards import plug_in, virtual_board, write_site
 from tests.support.waiting import until
 
@@ -56,7 +56,7 @@ def boot_drive(folder, name="RPI-RP2"):
 def silent_port(tmp_path, monkeypatch):
     monkeypatch.setattr(repl, "PROMPT_TRIES", 1)
     monkeypatch.setattr(repl, "PROMPT_TIMEOUT_S", 0.1)
-    terminal = Terminal(tmp_path / "silent")
+    terminal = PseudoTerminal(tmp_path / "silent")
     yield str(tmp_path / "silent")
     terminal.close()
 

@@ -18,7 +18,7 @@ from guardband.provision.ports import Port
 from guardband.provision.repl import RawRepl
 from guardband.store import nodes
 from guardband.tuning.actions import Edit, override
-from guardband_sim.fleet.interpreter import CPYTHON
+from guardband_sim.interpreter import CPYTHON
 from tests.support.boards import plug_in, virtual_board, write_site
 from tests.support.brokers import Mosquitto
 from tests.support.installed import Installed
@@ -35,7 +35,7 @@ def files_on(board):
 
 def state_of(daemon):
     with daemon.store.read() as connection:
-        return nodes.present(connection)["pump"]
+        return nodes.states(connection)["pump"]
 
 
 def test_a_serial_node_reports_to_the_daemon_and_is_flashed_again_under_it(

@@ -5,7 +5,7 @@ import socket
 from contextlib import closing
 
 from guardband.config import load_site
-from guardband.daemon.port_loans import borrow
+from guardband.daemon.serial_ports import borrow_port
 from guardband.provision import monitor
 from guardband.provision.monitor import ensure_daemon
 from guardband.provision.ports import Port
@@ -43,8 +43,8 @@ def test_a_cut_sensor_shows_in_the_monitor_and_the_doctor(cli, flash, board, tmp
 
 
 def test_two_commands_do_not_share_a_port(cli, board, site_file, monkeypatch):
-    monkeypatch.setattr("guardband.daemon.port_loans._TIMEOUT_S", 0.2)
-    with Store.open(load_site(site_file).database_url) as store, borrow(store, board.port):
+    monkeypatch.setattr("guardband.daemon.serial_ports.BORROW_TIMEOUT_S", 0.2)
+    with Store.open(load_site(site_file).database_url) as store, borrow_port(store, board.port):
         outcome = cli("node", "monitor", "--console", "--site", site_file)
     assert "another guardband command is using" in outcome.err
 

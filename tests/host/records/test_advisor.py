@@ -1,19 +1,19 @@
 from guardband.records import work_log
 from guardband.records.advisor import Casebook, Suggestion
-from tests.support.dashboard import Plant, pump_site
+from tests.support.dashboard import PumpPlant, pump_site
 
 
 def test_repairs_teach_the_advisor_and_corrections_reteach_it(tmp_path, store):
-    plant = Plant(pump_site(tmp_path), store).start()
+    plant = PumpPlant(pump_site(tmp_path), store).start()
 
     def repair(part, symptoms, **verdicts):
         plant.wait(7200)
         plant.report(**verdicts)
-        plant.look()
+        plant.evaluate()
         details = work_log.Details("service", part=part, symptoms=symptoms)
         logged = work_log.record(plant.site, store, "pump", details, "Ana", plant.now_ms)
         plant.report(**dict.fromkeys(verdicts, "ok"))
-        plant.look()
+        plant.evaluate()
         return logged.id
 
     def advise(*seen, absent=()):
@@ -35,12 +35,12 @@ def test_repairs_teach_the_advisor_and_corrections_reteach_it(tmp_path, store):
 
 
 def test_an_alarm_that_outlasts_a_repair_is_none_of_its_symptoms(tmp_path, store):
-    plant = Plant(pump_site(tmp_path), store).start()
+    plant = PumpPlant(pump_site(tmp_path), store).start()
     plant.report(inlet="preventive", vibration="preventive", heat="preventive")
-    plant.look()
+    plant.evaluate()
     details = work_log.Details("service", part="bearing")
     work_log.record(plant.site, store, "pump/vibration", details, "Ana", plant.now_ms)
     plant.report(vibration="ok", heat="ok")
-    plant.look()
+    plant.evaluate()
     book = Casebook(plant.site, store)
     assert [book.advise("pump", [f"{name} alarm"]).cases for name in ("inlet", "heat")] == [0, 1]

@@ -1,11 +1,11 @@
 from guardband.domain.tolerance import Tolerance
-from guardband.tuning.views import Period
+from guardband.tuning.views import TolerancePeriod
 from guardband.views.trends import limit_lines
 
 
 def period(since_ms, **more):
     high = {"main": 7, "preventive": more.pop("limit", 5), **more.pop("high", {})}
-    return Period(since_ms, 1, 1, Tolerance(nominal=1, high=high, **more))
+    return TolerancePeriod(since_ms, 1, 1, Tolerance(nominal=1, high=high, **more))
 
 
 def preventive(periods, renewals_ms=(0,), since_ms=0, until_ms=30_000):

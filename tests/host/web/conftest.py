@@ -21,5 +21,5 @@ def alarmed(tmp_path_factory):
     with serving(pump_site(tmp_path_factory.mktemp("site"))) as served:
         served.start().report("fan", events=["service"])
         served.report(value=5.5, vibration="preventive")
-        served.look()
+        served.evaluate()
         yield served

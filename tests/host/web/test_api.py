@@ -6,7 +6,7 @@ import pytest
 import sqlalchemy as sa
 
 from guardband.planning.site import schedules
-from guardband.store.tables import every_table
+from guardband.store.tables import metadata
 from guardband_protocol import topics
 from tests.support.brokers import Client
 from tests.support.dashboard import pump_site, serving
@@ -32,7 +32,7 @@ def post(plant, route, body, method="POST"):
 
 def everything(plant):
     with plant.store.read() as connection:
-        tables = [table for table in every_table() if table.name != "cursors"]
+        tables = [table for table in metadata.sorted_tables if table.name != "cursors"]
         return {table.name: connection.execute(sa.select(table)).all() for table in tables}
 
 
@@ -93,7 +93,7 @@ def test_limits_are_overridden_rolled_back_and_drawn_as_they_held(plant):
 
 
 def test_an_inspection_is_done_once(plant):
-    wanted = schedules.Wanted("fan", "Check the belt", [1, 1000], renews=False)
+    wanted = schedules.ScheduleRequest("fan", "Check the belt", [1, 1000], renews=False)
     schedules.accept(plant.site, plant.store, wanted, "Ana", plant.now_ms - 2000)
     job = get(plant, "work-list")["jobs"][0]["inspection"]
     route, body = f"inspections/{job['schedule_id']}/done", ANA | {"due_ms": job["due_ms"]}

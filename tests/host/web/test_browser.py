@@ -113,7 +113,7 @@ def test_on_a_phone_every_page_fits_and_names_stay_text(browser, tmp_path):
             "/api/v1/records", json={"kind": "failure", "target": ["pump"], **texts}
         )
         plant.report(value=6.0, **{MARKUP: "preventive"})
-        plant.look()
+        plant.evaluate()
         name = segment(MARKUP)
         for path in (
             *("/", "/alarms", "/alarms/1", "/machines", "/limits", f"/limits/{name}", "/log"),

@@ -42,7 +42,7 @@ def test_refused_before_anything_changes(alarmed, headers, content, status, fiel
     answer = alarmed.web.post("/api/v1/alarms/close", headers=JSON | headers, content=content)
     assert (answer.status_code, answer.json()["field"]) == (status, field)
     assert "default-src 'none'" in answer.headers["content-security-policy"]
-    assert [alarm.state for alarm in alarmed.look()] == ["new"]
+    assert [alarm.state for alarm in alarmed.evaluate()] == ["new"]
 
 
 def test_another_site_may_link_to_a_page_but_not_read_or_frame_it(alarmed):

@@ -50,7 +50,7 @@ def test_pasted_text_stays_text_on_every_page(tmp_path):
     assets = {"pump": {"title": MARKUP}, "fan": {}}
     with serving(pump_site(tmp_path, site=general, assets=assets)) as plant:
         plant.start().report(value=5.5, vibration="preventive")
-        plant.look()
+        plant.evaluate()
         texts = dict.fromkeys(["author", "part", "cause", "note"], MARKUP)
         record = texts | {"kind": "failure", "target": ["pump/heat"], "symptoms": [MARKUP]}
         assert plant.web.post("/api/v1/records", json=record).status_code == 201

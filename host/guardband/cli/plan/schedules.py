@@ -51,11 +51,8 @@ def done(
     if as_json:
         print_json({"next": following and asdict(following)})
     elif following:
-        print(
-            printable(
-                f"Done. {following.title} is next due {format_local_time(following.due_ms, site.zone)}."
-            )
-        )
+        due = format_local_time(following.due_ms, site.zone)
+        print(printable(f"Done. {following.title} is next due {due}."))
     else:
         print("Done. That was the schedule's last job.")
 

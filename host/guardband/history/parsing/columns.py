@@ -218,6 +218,3 @@ def _unused_columns(grid: Grid, taken: list[int]) -> list[int]:
 
 def _count_distinct(grid: Grid, columns: list[int]) -> int:
     return len(set(zip(*(grid.sample.columns[at] for at in columns), strict=True)))
-
-
-plain = fold_name  # SHIM

@@ -51,8 +51,6 @@ class TimeAxis:
         in_ms = moment.microsecond and not moment.microsecond % 1000
         return moment.isoformat(timespec="milliseconds" if in_ms else "auto")
 
-    show = format_time  # SHIM
-
 
 class TimeReader:
     """Reads one grid's times, block by block. A cell without a time becomes NaN.
@@ -261,6 +259,3 @@ def _parse_iso(cells: Sequence[str]) -> tuple[Floats, Floats] | None:
     except ValueError:
         return None
     return moments.astype(np.int64) / 1e6, np.full(len(cells), float(offset_s))
-
-
-Clock = TimeAxis  # SHIM

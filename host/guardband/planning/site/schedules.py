@@ -195,6 +195,3 @@ def calendar_file(site: Site, store: Store, now_ms: int) -> bytes:
             event.add("summary", f"{asset.title or schedule.asset}: {title}")
             calendar.add_component(event)
     return calendar.to_ical()
-
-
-Wanted = ScheduleRequest  # SHIM

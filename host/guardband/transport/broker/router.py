@@ -54,7 +54,8 @@ class MessageRouter:
         self.clients.add(client)
         self._before_login.setdefault(client.address, {})[client] = None
         if len(self.clients) > self._max_connections:
-            oldest = next(iter(max(self._before_login.values(), key=len)))
+            busiest = max(self._before_login.values(), key=len)
+            oldest = next(iter(busiest))
             self.disconnect(oldest, f"more than {self._max_connections} connections")
 
     def log_in(self, client: BrokerClient) -> bool:

@@ -12,7 +12,7 @@ from guardband.errors import NotFound, UserError
 from guardband.learning import Prediction
 from guardband.learning.policy import CostCurve, Evidence
 from guardband.learning.vote_rates import VoteRates, vote_rates
-from guardband.store.evidence import Tally
+from guardband.store.records import RecordCounts
 from guardband.store.tolerances import Change
 from guardband.tuning import actions, views
 from guardband.tuning.views import ClassView
@@ -71,7 +71,7 @@ class ClassLimits:
     proposal: Change | None
     overrides: list[Change]
     nodes: list[Delivery]
-    records: Tally
+    records: RecordCounts
     outcome: str | None  # what the last fit led to
     error: str | None
     learned: LastFit | None
@@ -113,7 +113,7 @@ def get_class(ctx: Context, name: str) -> ClassLimits:
 def get_plan(ctx: Context, name: str) -> MaintenancePlan:
     """A class's cheapest replacement age, and the spares that it needs."""
     # Imported late, because the planning models take 25 MB of memory.
-    from guardband.planning.site.outlook import class_plan
+    from guardband.planning.site.class_records import class_plan
 
     _check_class(ctx, name)
     plan = ctx.cached(

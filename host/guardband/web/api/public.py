@@ -31,7 +31,7 @@ class DaemonHealth:
 
 class LoginBody(StrictBody):
     name: Name
-    password: str = Field(max_length=accounts.MAX_PASSWORD_LETTERS, repr=False)
+    password: str = Field(max_length=accounts.MAX_PASSWORD_CHARS, repr=False)
 
 
 @router.head("/health", include_in_schema=False)

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from guardband.errors import UserError
 from guardband.records import work_log
-from guardband.records.work_log import Details, Logged
+from guardband.records.work_log import Details, RecordView
 from guardband.web.api.models import PREFIX, AuthorBody, Name, Note, PagedQuery
 from guardband.web.context import Context
 
@@ -49,7 +49,7 @@ class CorrectionBody(RecordDetailsBody):
 
 @dataclass(frozen=True)
 class RecordList:
-    records: list[Logged]
+    records: list[RecordView]
     total: int
 
 
@@ -60,14 +60,14 @@ def list_records(ctx: Context, query: Annotated[RecordQuery, Query()]) -> Record
 
 
 @router.get("/records/{id}")
-def get_record(ctx: Context, id: int) -> Logged:
+def get_record(ctx: Context, id: int) -> RecordView:
     """One record."""
     with ctx.store.read() as connection:
-        return work_log.one(connection, id)
+        return work_log.get(connection, id)
 
 
 @router.post("/records", status_code=201)
-def add_record(ctx: Context, body: NewRecordBody) -> Logged:
+def add_record(ctx: Context, body: NewRecordBody) -> RecordView:
     """Record finished work. This closes the channels' alarms and is sent to their nodes."""
     details = Details(**_details(ctx, body))
     author = ctx.author(body.author)
@@ -75,7 +75,7 @@ def add_record(ctx: Context, body: NewRecordBody) -> Logged:
 
 
 @router.patch("/records/{id}")
-def correct_record(ctx: Context, id: int, body: CorrectionBody) -> Logged:
+def correct_record(ctx: Context, id: int, body: CorrectionBody) -> RecordView:
     """Withdraw a record and enter it again, with other values for the fields that are given."""
     changes, author = _details(ctx, body), ctx.author(body.author)
     if not changes and not body.target:
@@ -84,7 +84,7 @@ def correct_record(ctx: Context, id: int, body: CorrectionBody) -> Logged:
 
 
 @router.post("/records/{id}/withdraw")
-def withdraw_record(ctx: Context, id: int, body: AuthorBody) -> Logged:
+def withdraw_record(ctx: Context, id: int, body: AuthorBody) -> RecordView:
     """Withdraw a record. It stays in the log, and no longer counts."""
     return work_log.withdraw(ctx.store, id, ctx.author(body.author), ctx.now_ms)
 

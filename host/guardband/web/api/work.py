@@ -55,7 +55,7 @@ def finish_inspection(ctx: Context, id: int, body: InspectionDoneBody) -> NextIn
 @router.get("/inspections.ics", response_class=Response)
 def get_inspection_calendar(ctx: Context) -> Response:
     """The upcoming inspections, for a calendar program."""
-    from guardband.planning.site.calendar import calendar_file  # large, and seldom needed
+    from guardband.planning.site.schedules import calendar_file
 
     content = calendar_file(ctx.site, ctx.store, ctx.now_ms)
     return Response(content, media_type="text/calendar")

@@ -14,7 +14,7 @@ def plant(tmp_path, store):
 
 
 def jobs(plant):
-    plant.look()
+    plant.evaluate()
     return work_list(plant.site, plant.store, plant.now_ms).jobs
 
 

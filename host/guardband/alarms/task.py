@@ -1,1 +1,0 @@
-from guardband.alarms.evaluator import AlarmTask as Alarms  # SHIM  # noqa: F401

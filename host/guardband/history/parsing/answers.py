@@ -1,4 +1,0 @@
-# SHIM
-# ruff: noqa: F401
-from guardband.history.options import ReadOptions as Answers
-from guardband.history.options import flag

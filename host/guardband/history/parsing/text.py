@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa: F401
-from guardband.history.text_file import read_json, read_text

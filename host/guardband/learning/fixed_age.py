@@ -1,1 +1,0 @@
-from guardband.learning.pricing import FixedAge, best_fixed_age  # SHIM  # noqa: F401

@@ -1,1 +1,0 @@
-from guardband.learning.vectorised import *  # SHIM  # noqa: F403

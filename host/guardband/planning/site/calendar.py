@@ -1,1 +1,0 @@
-from guardband.planning.site.schedules import calendar_file  # SHIM  # noqa: F401

@@ -1,1 +1,0 @@
-from guardband.security.checks import warnings as doubts  # SHIM  # noqa: F401

@@ -1,1 +1,0 @@
-from guardband.store.database import file_lock  # SHIM  # noqa: F401

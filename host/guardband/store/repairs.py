@@ -1,1 +1,0 @@
-from guardband.store.records import durations  # SHIM  # noqa: F401

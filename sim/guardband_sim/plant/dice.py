@@ -1,1 +1,0 @@
-from guardband_sim.plant.rng import Rng as Dice  # SHIM  # noqa: F401
