@@ -25,7 +25,8 @@ def as_text(result: float, digits: int = 4) -> str:
     """A result for a sentence or a table. An availability just below 1 is not rounded to 1."""
     if 0.99 < result < 1:
         digits = min(2 - math.floor(math.log10(1 - result)), 12)
-    return number(_finite(result), digits)
+    # Answers list several numbers in a row, so a comma must not also separate thousands.
+    return number(_finite(result), digits).replace(",", "")
 
 
 def as_percent(result: float) -> str:

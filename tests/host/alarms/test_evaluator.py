@@ -231,7 +231,7 @@ def test_a_commit_that_overtakes_another_daemons_hides_nothing(tmp_path, postgre
     with Store.open(postgres_url) as store:
         plant = PumpPlant(pump_site(tmp_path), store).start()
         plant.evaluate()
-        looking = threading.Thread(target=plant.look)
+        looking = threading.Thread(target=plant.evaluate)
         with store.write() as slow:
             fan = nodes.channel_ids(slow)["fan", "vibration"]
             readings.add_changes(slow, [(fan, plant.now_ms, "main", None, 8.0, 1)])

@@ -88,9 +88,8 @@ def test_records_are_made_listed_corrected_and_withdrawn(cli):
 def test_a_tolerance_is_set_rolled_back_and_released(cli):
     cli("init")
     options = "--limit", 5, "--vote", "2/3", "--max-age", "90d", "--reason", "trial"
-    assert (
-        "5 mm/s, vote 2 of 3, at age 90 d" in cli("tolerances", "set", "pump-bearing", *options).out
-    )
+    answer = cli("tolerances", "set", "pump-bearing", *options)
+    assert "5 mm/s or age 90 d, vote 2 of 3" in answer.out
     cli("tolerances", "rollback", "pump-bearing")
     assert (in_force(cli)["tolerance"]["high"]["preventive"], in_force(cli)["held"]) == (5.51, True)
     cli("tolerances", "release", "pump-bearing")

@@ -4,11 +4,13 @@ import sqlalchemy as sa
 
 from guardband.config import build_site
 from guardband.daemon import retention
+from guardband.domain.tolerance import OWN
 from guardband.ingest import Ingest
 from guardband.store import Store, nodes, readings, records, thinning, trend
 from guardband.store.readings import DAY_MS, HOUR_MS
 from guardband.store.tables import boots, rollups
 from guardband.tuning import lives
+from guardband.tuning.channel_reader import StoredChannel
 from tests.support.messages import EPOCH_MS, report
 
 START_MS = 20_000 * DAY_MS
@@ -52,7 +54,10 @@ class WearingPump:
             return readings.series(connection, self.ids["pump", channel]).at_ms
 
     def lives(self):
-        member = lives.member_of(self.site, self.site.places["pump", "vibration"], self.ids)
+        own, heat = (
+            StoredChannel(self.ids["pump", name], 60, None) for name in ("vibration", "heat")
+        )
+        member = lives.ClassMember("pump/vibration", {OWN: own, "heat": heat})
         fleet = lives.ClassMembers("bearing", self.site.classes["bearing"], [member], 0)
         with self.store.read() as connection:
             return lives.read_lives(connection, fleet, self.now_ms)
@@ -90,7 +95,7 @@ def test_thinning_keeps_recent_readings_every_excursion_and_what_the_learner_rea
 def test_short_lives_leave_a_bounded_number_of_readings(memory, monkeypatch):
     monkeypatch.setattr(retention, "MAX_ENDED_LIVES", 3)
     monkeypatch.setattr(retention, "READINGS_PER_LIFE", 10)
-    monkeypatch.setattr(thinning, "ROWS_A_STEP", 50)
+    monkeypatch.setattr(thinning, "ROWS_PER_STEP", 50)
     plant, counts = WearingPump(memory, "6h"), []
     for _ in range(32):
         plant.live(240)

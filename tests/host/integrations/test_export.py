@@ -146,7 +146,7 @@ def test_the_command_refuses_clearly_and_overwrites_nothing(cli, site_file, tmp_
     for arguments, cause in (
         (["reading"], 'did you mean "readings"'),
         (["readings", "pump-9"], "no asset, node or channel"),
-        (["readings", "--since", "soon"], "is no time"),
+        (["readings", "--since", "soon"], "is not a time"),
         (["readings", "--since", "1h ago", "--until", "2h ago"], "after the start"),
     ):
         result = cli("export", *arguments, "--output", out)

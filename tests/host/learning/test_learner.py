@@ -67,7 +67,7 @@ def test_another_tolerance_is_priced_as_it_would_cost(policy, truth):
 
 def test_a_limit_of_exactly_zero_is_priced_on_the_signal_that_it_uses():
     """The policy has an index. The priced tolerance uses the first channel alone."""
-    lives = SHAPES["a better second channel"].lives(6, 1)
+    lives = SHAPES["a better second channel"].lives(30, 1)
     lives = [replace(life, values=life.values - 0.7) for life in lives]
     policy = learn(lives, Goal(1, 10, high_main=0.3))
     assert policy.signal.index

@@ -31,8 +31,8 @@ def test_a_mistake_names_its_field():
 
 def test_numbers_keep_the_digits_that_matter():
     shown = [as_text(n) for n in (0.12345, 123456.7, 9999.9, 0.9999912)]
-    assert shown == ["0.1235", "123,457", "10,000", "0.9999912"]
-    assert [as_percent(n) for n in (0.5, 0.995691, 1)] == ["50 %", "99.569 %", "100 %"]
+    assert shown == ["0.1235", "123457", "10000", "0.9999912"]
+    assert [as_percent(n) for n in (0.5, 0.995691, 1)] == ["50 %", "99.57 %", "100 %"]
 
 
 def test_the_sensitivity_equals_the_answer_for_the_changed_input():

@@ -64,7 +64,8 @@ def test_mosquitto_withholds_a_flooder_whose_reports_and_state_come_later(
     monkeypatch.setattr(rate_limiter, "MAX_NODE_BYTES_PER_S", 2000)
     monkeypatch.setattr(rate_limiter, "FLOOD_BYTES_PER_S", 100)
     clock = SimpleNamespace(now_s=0)
-    monkeypatch.setattr(quarantine.Quarantine, "now_s", lambda _: clock.now_s)
+    for task in (quarantine.Quarantine, rate_limiter.RateLimiter):
+        monkeypatch.setattr(task, "now_s", lambda _: clock.now_s)
     with SecuredSite(cli, tmp_path, "mosquitto", **tables) as plant:
         store = plant.serve().store
         fan, pump = plant.connect("fan"), plant.connect("pump")
@@ -86,7 +87,8 @@ def test_mosquitto_withholds_a_flooder_whose_reports_and_state_come_later(
         clock.now_s += quarantine.MIN_BLOCK_S
         until(lambda: state(store, "fan").version == 3)
         assert until(lambda: counted(store).get(("fan", counters.FLOOD))) <= 201 - taken
-        until(lambda: fan.publish(*report(999, node="fan")) or len(stored(store, "fan")) > taken)
+        fan.publish(*report(999, node="fan"))
+        until(lambda: len(stored(store, "fan")) > taken)
         clock.now_s += quarantine.PROBATION_S
         assert is_acknowledged(2)
 

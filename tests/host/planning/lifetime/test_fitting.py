@@ -1,4 +1,4 @@
-from dataclasses import astuple, replace
+from dataclasses import asdict, astuple, replace
 from operator import attrgetter
 
 import numpy as np
@@ -49,7 +49,7 @@ def test_a_fit_recovers_the_truth_through_censoring_and_late_entry(life, draw, i
     best, likelihood = fit(lives, life.name), LogLikelihood(lives)
     assert astuple(best.life) == approx(astuple(life), rel=0.08)
     assert fit_all(lives)[0].life.name == life.name
-    for name in life.__dataclass_fields__:
+    for name in asdict(life):
         for factor in (0.99, 1.01):
             nudged = replace(best.life, **{name: getattr(best.life, name) * factor})
             assert likelihood(nudged) < best.log_likelihood
