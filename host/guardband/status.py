@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from guardband.config import Place, Site
+from guardband.config import NodeConfig, Place, Site
 from guardband.config.nodes import HEALTH_PERIOD_S
 from guardband.domain.reading import Verdict
 from guardband.domain.tolerance import LimitKind, Side, Tolerance
@@ -87,11 +87,15 @@ def site_status(
     return statuses
 
 
+def silence_timeout_ms(node: NodeConfig) -> float:
+    return _MISSED_MESSAGES * 1000 * max(node.report_period_s, HEALTH_PERIOD_S)
+
+
 def _node_status(
     site: Site, state: NodeState, confirmed: dict[str, Tolerance], now_ms: int
 ) -> NodeStatus:
     node = site.nodes[state.name]
-    timeout_ms = _MISSED_MESSAGES * 1000 * max(node.report_period_s, HEALTH_PERIOD_S)
+    timeout_ms = silence_timeout_ms(node)
     presence, delivery = _presence(state, timeout_ms, now_ms), delivery_of(state)
 
     def channel_status(place: Place, channel: ChannelState) -> ChannelStatus:

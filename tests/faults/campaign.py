@@ -1,4 +1,4 @@
-"""SequenceRanges faults in lanes: those of one lane follow each other, and the lanes overlap.
+"""Runs faults in lanes: those of one lane follow each other, and the lanes overlap.
 
 A seed fixes each lane's faults and their details. How the lanes interleave is left to the system.
 """

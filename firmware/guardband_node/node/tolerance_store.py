@@ -12,7 +12,7 @@ _MAX_REASON_CHARS = 400
 
 
 class ToleranceStore:
-    """BootCounter from the last stored set, or else from the one that the node was flashed with."""
+    """Starts from the last stored set, or else from the one that the node was flashed with."""
 
     def __init__(self, flashed: dict, inputs: list[SampledChannel], storage: Storage) -> None:
         self.channel_set = ChannelSet([one.channel for one in inputs])

@@ -13,8 +13,7 @@ from sqlalchemy import Connection
 from guardband.alarms.lifecycle import FAMILIES, FAULT, LIMIT, SILENT, AlarmSet, Condition, Subject
 from guardband.background import BackgroundTask, DaemonContext, NodeChanges
 from guardband.config import NodeConfig, Site
-from guardband.config.nodes import HEALTH_PERIOD_S
-from guardband.status import NodeStatus, site_status
+from guardband.status import NodeStatus, silence_timeout_ms, site_status
 from guardband.store import Store, alarm_feed, alarms, records
 from guardband.store.alarm_feed import LastIds, ReportedVerdict
 from guardband.store.alarms import AlarmKind
@@ -125,11 +124,11 @@ class AlarmEvaluator:
             watched.clear(subject, now_ms, is_live=True)
             return
         # After the host starts, give the nodes time to report again.
-        if status.state != "offline" and 0 <= now_ms - self._started_ms < _timeout_ms(node):
+        if status.state != "offline" and 0 <= now_ms - self._started_ms < silence_timeout_ms(node):
             return
         # A new node's first message may overtake the one that says it is online.
         is_new = all(channel.last_verdict is None for channel in status.channels)
-        if is_new and abs(now_ms - (status.heard_ms or 0)) < _timeout_ms(node):
+        if is_new and abs(now_ms - (status.heard_ms or 0)) < silence_timeout_ms(node):
             return
         reason = _SILENCE_REASONS.get(status.state, f"sends no readings of {', '.join(silent)}")
         watched.activate(subject, Condition("silent", now_ms, reason), is_live=True)
@@ -154,12 +153,7 @@ def _apply_repair(watched: AlarmSet, repair: ChannelRecord) -> None:
             watched.close(alarm, repair.at_ms, repair.author, _CLOSING_NOTES[repair.kind])
 
 
-def _timeout_ms(node: NodeConfig) -> float:
-    """Three missed messages."""
-    return 3000 * max(node.report_period_s, HEALTH_PERIOD_S)
-
-
 def _grace_ms(node: NodeConfig) -> float:
     """Long enough for a node to receive a repair's record, take new readings and report them."""
     slowest_s = max(channel.period_s for channel in node.channels.values())
-    return max(_MIN_GRACE_MS, _timeout_ms(node) + 3000 * slowest_s)
+    return max(_MIN_GRACE_MS, silence_timeout_ms(node) + 3000 * slowest_s)

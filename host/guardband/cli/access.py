@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table, warn
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text, warn
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption
-from guardband.domain.words import printable
 
 if TYPE_CHECKING:
     from guardband.config import Site
@@ -38,15 +37,15 @@ def setup(
     from guardband.security import network_setup
 
     site, changes = network_setup.set_up(site_file, address, not no_tls, datetime.now(UTC))
-    _print(f"Logins and keys are in {site.broker.access_folder}. Keep a private copy of it.")
+    print_text(f"Logins and keys are in {site.broker.access_folder}. Keep a private copy of it.")
     if changes:
-        _print(f"Set under [broker] in {site_file}:")
+        print_text(f"Set under [broker] in {site_file}:")
         for key, value in changes.items():
-            _print(f"  {key} = {json.dumps(value, ensure_ascii=False)}")
+            print_text(f"  {key} = {json.dumps(value, ensure_ascii=False)}")
     _print_reminder(site)
     if changes:
         wifi = "" if site.wifi else "fill in [wifi] in the site file, "
-        _print(f"Next: {wifi}run `guardband node flash NODE`, and restart `guardband serve`.")
+        print_text(f"Next: {wifi}run `guardband node flash NODE`, and restart `guardband serve`.")
 
 
 @access.command()
@@ -60,7 +59,7 @@ def issue(name: Name, site_file: SiteOption = DEFAULT_SITE) -> None:
         rules.HOST: "Restart each daemon with this access folder",
         rules.HOME_ASSISTANT: f"`guardband access show {name}` prints it",
     }.get(name, f"`guardband node flash {name}` puts it on the board")
-    _print(f"{name} has a new login. {use}.")
+    print_text(f"{name} has a new login. {use}.")
     _print_reminder(site)
 
 
@@ -71,7 +70,7 @@ def revoke(name: Name, site_file: SiteOption = DEFAULT_SITE) -> None:
 
     site = _load(site_file)
     actions.revoke(site, name)
-    _print(f"Revoked the login of {name}.")
+    print_text(f"Revoked the login of {name}.")
     _print_reminder(site)
 
 
@@ -84,7 +83,7 @@ def show(name: Name, site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = F
     if as_json:
         print_json(login)
     else:
-        _print("\n".join(f"{key:9} {value}" for key, value in login.items() if value))
+        print_text("\n".join(f"{key:9} {value}" for key, value in login.items() if value))
 
 
 @access.command("list")
@@ -104,7 +103,9 @@ def list_logins(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False)
         return
     print_table(["Name", "Login"], states.items())
     if found:
-        _print(f"The certificate is for {', '.join(found.names)}, until {found.expires:%Y-%m-%d}.")
+        print_text(
+            f"The certificate is for {', '.join(found.names)}, until {found.expires:%Y-%m-%d}."
+        )
 
 
 @access.command()
@@ -120,7 +121,7 @@ def renew(
 
     site = _load(site_file)
     actions.renew(site, names or (), datetime.now(UTC))
-    _print("The broker has a new certificate.")
+    print_text("The broker has a new certificate.")
     _print_reminder(site)
 
 
@@ -141,7 +142,9 @@ def mosquitto(
     from guardband.security import actions
 
     written = actions.configure_mosquitto(_load(site_file), folder, data, bind)
-    _print(f"Wrote {written} and the files that it names. Start Mosquitto with `-c` and that file.")
+    print_text(
+        f"Wrote {written} and the files that it names. Start Mosquitto with `-c` and that file."
+    )
 
 
 def _load(site_file: Path) -> "Site":
@@ -154,8 +157,4 @@ def _print_reminder(site: "Site") -> None:
     from guardband.security import actions
 
     if reminder := actions.reminder(site):
-        _print(f"{reminder}.")
-
-
-def _print(text: str) -> None:
-    print(printable(text))
+        print_text(f"{reminder}.")

@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json
+from guardband.cli.output import JsonFlag, print_json, print_text
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption
 from guardband.domain.durations import unix_ms
-from guardband.domain.words import printable
 from guardband.errors import UserError
 
 app = typer.Typer()
@@ -32,7 +31,7 @@ def backup(
     if as_json:
         print_json({"file": str(file), "bytes": size_bytes})
     else:
-        print(printable(f"Wrote {file} ({size_bytes / 1e6:,.1f} MB). Keep {site_file} with it."))
+        print_text(f"Wrote {file} ({size_bytes / 1e6:,.1f} MB). Keep {site_file} with it.")
 
 
 @app.command()
@@ -53,6 +52,6 @@ def restore(
     if as_json:
         print_json({"file": str(file), "previous": previous and str(previous)})
         return
-    print(printable(f"Restored {file}. Start `guardband serve` again."))
+    print_text(f"Restored {file}. Start `guardband serve` again.")
     if previous:
-        print(printable(f"What the database held before is in {previous}."))
+        print_text(f"What the database held before is in {previous}.")

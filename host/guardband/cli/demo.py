@@ -3,12 +3,12 @@
 import math
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from guardband.cli.history_options import TimeOption, UnitOption, print_log, reads_files
-from guardband.cli.output import JsonFlag, print_json, warn
+from guardband.cli.output import JsonFlag, option, print_json, warn
 from guardband.errors import UserError
 from guardband.history.options import ReadOptions
 
@@ -21,10 +21,6 @@ MAX_NODES = 200
 app = typer.Typer()
 
 
-def _option(metavar: str, text: str, **options: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, **options)
-
-
 @app.command()
 @reads_files
 def demo(
@@ -33,32 +29,32 @@ def demo(
         bool, typer.Option("--headless", help="Run at full speed, print the summary and exit.")
     ] = False,
     as_json: JsonFlag = False,
-    nodes: Annotated[int, _option("N", "How many nodes.", min=1, max=MAX_NODES)] = 6,
-    seed: Annotated[int, _option("S", "Chooses the wear and the noise.")] = 1,
+    nodes: Annotated[int, option("N", "How many nodes.", min=1, max=MAX_NODES)] = 6,
+    seed: Annotated[int, option("S", "Chooses the wear and the noise.")] = 1,
     speed: Annotated[
         float | None,
-        _option("X", "Readings a second while the host learns. [default: 20 s in all]"),
+        option("X", "Readings a second while the host learns. [default: 20 s in all]"),
     ] = None,
     keep: Annotated[
-        Path | None, _option("FOLDER", "Keep the site file and the database in this new folder.")
+        Path | None, option("FOLDER", "Keep the site file and the database in this new folder.")
     ] = None,
     history: Annotated[
-        Path | None, _option("FILE", "Play this recorded history in place of simulated wear.")
+        Path | None, option("FILE", "Play this recorded history in place of simulated wear.")
     ] = None,
     unit: UnitOption = None,
     time: TimeOption = None,
-    value: Annotated[str | None, _option("COL", "The column of readings.")] = None,
-    main_limit: Annotated[float | None, _option("X", "The reading at which a unit fails.")] = None,
+    value: Annotated[str | None, option("COL", "The column of readings.")] = None,
+    main_limit: Annotated[float | None, option("X", "The reading at which a unit fails.")] = None,
     falling: Annotated[bool, typer.Option("--falling", help="Wear lowers the reading.")] = False,
     preventive_cost: Annotated[
-        float | None, _option("C", "What a planned service costs. [default: 1]")
+        float | None, option("C", "What a planned service costs. [default: 1]")
     ] = None,
     failure_cost: Annotated[
-        float | None, _option("C", "What a failure costs. [default: 10]")
+        float | None, option("C", "What a failure costs. [default: 10]")
     ] = None,
     lead_time: Annotated[
         float | None,
-        _option("T", "From a call to the service, in the file's time; days if dated. [default: 0]"),
+        option("T", "From a call to the service, in the file's time; days if dated. [default: 0]"),
     ] = None,
 ) -> None:
     """Watch a simulated fleet learn its own alarm limits."""

@@ -10,34 +10,29 @@ from typing import Annotated, Any
 
 import typer
 
-from guardband.cli.output import warn
+from guardband.cli.output import option, warn
 from guardband.domain.words import printable
 from guardband.history.messages import ReadLog
 from guardband.history.options import AmbiguousFile, ReadOptions, flag
-
-
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
-
 
 HistoryFile = Annotated[
     Path, typer.Argument(metavar="HISTORY", help="CSV, TSV, space-separated, gzip or xlsx.")
 ]
 UnitOption = Annotated[
     str | None,
-    _option(
-        "--unit",
+    option(
         "COL",
         "The column that names the machine or life: a header name or a number from 1. "
         "Say 'columns' if each value column is a unit, or 'none' if there is only one.",
+        "--unit",
     ),
 ]
-TimeOption = Annotated[str | None, _option("--time", "COL", "The column of dates or ages.")]
+TimeOption = Annotated[str | None, option("COL", "The column of dates or ages.", "--time")]
 ValueOption = Annotated[
-    str | None, _option("--value", "COLS", "The readings: a comma list, in which 6-26 is a range.")
+    str | None, option("COLS", "The readings: a comma list, in which 6-26 is a range.", "--value")
 ]
 RegimeOption = Annotated[
-    str | None, _option("--regime", "COLS", "Columns that describe the operating condition.")
+    str | None, option("COLS", "Columns that describe the operating condition.", "--regime")
 ]
 
 _READ_OPTIONS = {
@@ -77,7 +72,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     [parameter] = [name for name, each in own.items() if each.annotation is ReadOptions]
     parameters = [each.replace(kind=keyword) for name, each in own.items() if name != parameter]
     for field, (metavar, text) in _READ_OPTIONS.items():
-        annotation = Annotated[str | None, _option(flag(field), metavar, text)]
+        annotation = Annotated[str | None, option(metavar, text, flag(field))]
         parameters.append(inspect.Parameter(field, keyword, default=None, annotation=annotation))
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -13,10 +13,9 @@ from guardband.cli.history_options import (
     print_log,
     reads_files,
 )
-from guardband.cli.output import JsonFlag, print_json, print_table, progress_bars
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text, progress_bars
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of
 from guardband.domain.durations import parse_duration, unix_ms
-from guardband.domain.words import printable
 from guardband.errors import UserError
 from guardband.history.options import ReadOptions
 
@@ -149,12 +148,12 @@ def _print(file: "SeriesFile", result: "ImportResult | None", site: Path, as_jso
     if result is None:
         return
     if result.new_site:
-        print(printable(f"Wrote {site}."))
+        print_text(f"Wrote {site}.")
     if result.class_name:
-        print(printable(f"Past lives stored for the class {result.class_name}: {result.lives}."))
+        print_text(f"Past lives stored for the class {result.class_name}: {result.lives}.")
     else:
         for name, channel in result.channels.items():
-            print(printable(f"{name} -> {channel}"))
+            print_text(f"{name} -> {channel}")
         print(
             f"Readings added: {result.readings_added:,}; already there: "
             f"{result.readings_known:,}. Services and failures added: {result.records_added}."

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json
+from guardband.cli.output import JsonFlag, print_json, print_text
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption
-from guardband.domain.words import printable
 
 app = typer.Typer()
 
@@ -29,9 +28,9 @@ def init(site_file: SiteOption = DEFAULT_SITE, as_json: JsonFlag = False) -> Non
         print_json({"site_file": str(site_file.absolute())})
         return
     option = "" if site_file == DEFAULT_SITE else f" --site {_shell_word(site_file)}"
-    print(printable(f"Wrote {site_file}. Describe your machines in it, then run:"))
+    print_text(f"Wrote {site_file}. Describe your machines in it, then run:")
     for command, purpose in _NEXT_STEPS:
-        print(printable(f"  guardband {command + option:24}  # {purpose}"))
+        print_text(f"  guardband {command + option:24}  # {purpose}")
 
 
 def _shell_word(path: Path) -> str:

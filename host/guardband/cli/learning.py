@@ -15,7 +15,15 @@ from guardband.cli.history_options import (
     print_log,
     reads_files,
 )
-from guardband.cli.output import JsonFlag, print_json, print_table, progress_bars, warn
+from guardband.cli.output import (
+    JsonFlag,
+    option,
+    print_json,
+    print_table,
+    print_text,
+    progress_bars,
+    warn,
+)
 from guardband.domain.words import number, percent, printable
 from guardband.errors import UserError
 from guardband.history.options import ReadOptions
@@ -26,33 +34,29 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
 MainLimit = Annotated[
     float | None,
-    _option("X", "A life fails at its first reading at or past X, in the first --value column."),
+    option("X", "A life fails at its first reading at or past X, in the first --value column."),
 ]
 Falling = Annotated[bool, typer.Option("--falling", help="Readings fall as the machine wears.")]
 EndsInFailure = Annotated[
     bool, typer.Option("--ends-in-failure", help="Each unit's last row is its failure.")
 ]
 Nominal = Annotated[
-    float | None, _option("X", "The healthy reading. By default, what new units read.")
+    float | None, option("X", "The healthy reading. By default, what new units read.")
 ]
-PreventiveCost = Annotated[float, _option("C", "The cost of a planned service.")]
-FailureCost = Annotated[float, _option("C", "The whole cost of a failure, with its repair.")]
+PreventiveCost = Annotated[float, option("C", "The cost of a planned service.")]
+FailureCost = Annotated[float, option("C", "The whole cost of a failure, with its repair.")]
 LeadTime = Annotated[
     str,
-    _option("T", "From the call to the service: in the time column's unit, or with dates as 36h."),
+    option("T", "From the call to the service: in the time column's unit, or with dates as 36h."),
 ]
 MaxFailureProbability = Annotated[
-    float | None, _option("P", "The largest share of lives that may end in failure, such as 0.01.")
+    float | None, option("P", "The largest share of lives that may end in failure, such as 0.01.")
 ]
 TimeUnit = Annotated[
     str | None,
-    _option("DURATION", "How long 1 in a numeric time column lasts, such as 1h. A site needs it."),
+    option("DURATION", "How long 1 in a numeric time column lasts, such as 1h. A site needs it."),
 ]
 
 
@@ -75,7 +79,7 @@ def optimise(
     lead_time: LeadTime = "0",
     max_failure_probability: MaxFailureProbability = None,
     time_unit: TimeUnit = None,
-    out: Annotated[Path | None, _option("POLICY.json", "Where to save the policy.")] = None,
+    out: Annotated[Path | None, option("POLICY.json", "Where to save the policy.")] = None,
     as_json: JsonFlag = False,
     read_options: ReadOptions,
 ) -> None:
@@ -96,11 +100,11 @@ def optimise(
     if as_json:
         print_json(policy_document(policy))
         return
-    print(printable(policy_text.rule(policy, dataset.time_name)), end="\n\n")
+    print_text(policy_text.rule(policy, dataset.time_name), end="\n\n")
     if rows := policy_text.expectations(policy, dataset.time_name):
         print_table(("Expect", "", "90 % interval"), rows)
         print()
-    print(printable("\n".join(policy.explanation)), end="\n\n")
+    print_text("\n".join(policy.explanation), end="\n\n")
     print(printable(f"Saved the policy as {out}.") if out else "Add --out POLICY.json to save it.")
 
 
@@ -123,15 +127,15 @@ def backtest(
     max_failure_probability: MaxFailureProbability = None,
     time_unit: TimeUnit = None,
     service_time: Annotated[
-        str | None, _option("T", "The downtime of a planned service, for availability.")
+        str | None, option("T", "The downtime of a planned service, for availability.")
     ] = None,
     repair_time: Annotated[
-        str | None, _option("T", "The downtime of a failure, once the crew is there.")
+        str | None, option("T", "The downtime of a failure, once the crew is there.")
     ] = None,
     folds: Annotated[
         int, typer.Option(min=2, max=100, metavar="N", help="How many groups to split units into.")
     ] = 5,
-    report: Annotated[Path | None, _option("FILE.html", "Also write a report with charts.")] = None,
+    report: Annotated[Path | None, option("FILE.html", "Also write a report with charts.")] = None,
     as_json: JsonFlag = False,
     read_options: ReadOptions,
 ) -> None:
@@ -158,9 +162,9 @@ def backtest(
         return
     print(summary.headline(), end="\n\n")
     print_table(summary.headings(), summary.rows())
-    print(printable("\n".join(["", *summary.notes(), "", *summary.advice()])))
+    print_text("\n".join(["", *summary.notes(), "", *summary.advice()]))
     if report:
-        print(printable(f"\nSaved the report as {report}."))
+        print_text(f"\nSaved the report as {report}.")
 
 
 @app.command()
@@ -172,10 +176,10 @@ def replay(
     time: TimeOption = None,
     value: ValueOption = None,
     regime: RegimeOption = None,
-    policy_path: Annotated[Path, _option("POLICY.json", "A policy from `optimise`.", "--policy")],
+    policy_path: Annotated[Path, option("POLICY.json", "A policy from `optimise`.", "--policy")],
     fails_before: Annotated[
         str | None,
-        _option(
+        option(
             "TIME",
             "Also give each unit's remaining life, and its chance of failing before this age or "
             "ISO date if nobody intervenes.",

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table, warn
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text, warn
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
 from guardband.domain.words import printable
 from guardband.errors import UserError
@@ -90,7 +90,7 @@ def flash(
 
 def _print_result(flashed: "FlashResult") -> None:
     outcome = "is flashed" if flashed.channels is None else "is flashed, and reports"
-    print(printable(f"{flashed.node} {outcome}."))
+    print_text(f"{flashed.node} {outcome}.")
     if flashed.channels:
         rows = [
             (
@@ -179,7 +179,7 @@ def calibrate(
     if len(points) > 2:
         print(f"The worst point is {line.worst_error:.3g} off this line.")
     first = "Saved. Now" if write else f"Put it under [nodes.{name}.channels.{channel}], and"
-    print(printable(f"{first} run `guardband node flash {name}`."))
+    print_text(f"{first} run `guardband node flash {name}`.")
 
 
 def _channel(site: "Site", target: str) -> tuple[str, str]:

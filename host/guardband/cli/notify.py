@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
 from guardband.domain.durations import unix_ms
-from guardband.domain.words import printable
 from guardband.errors import UserError
 
 app = typer.Typer()
@@ -38,7 +37,7 @@ def test(
     for each in [name] if name else site.notify:
         error = errors[each] = send_test(site, each)
         if not as_json:
-            print(printable(f"{each}: NOT sent: {error}" if error else f"{each}: sent"))
+            print_text(f"{each}: NOT sent: {error}" if error else f"{each}: sent")
     if as_json:
         print_json({"targets": [{"name": each, "error": error} for each, error in errors.items()]})
     if any(errors.values()):

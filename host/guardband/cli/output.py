@@ -13,6 +13,10 @@ from guardband.domain.words import printable
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
+def option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, **settings)
+
+
 def print_json(document: Any) -> None:
     """Print strict JSON, in which a number that is not finite becomes null."""
     lenient = json.dumps(document, default=_to_builtin)
@@ -45,6 +49,11 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         table.add_row(*(Text(printable(str(cell))) for cell in row))
     # A pipe has no width, and folded cells would break grep.
     Console(width=None if sys.stdout.isatty() else 400).print(table)
+
+
+def print_text(text: str, end: str = "\n") -> None:
+    """Print text that may hold users' names. Control codes in them do nothing."""
+    print(printable(text), end=end)
 
 
 def warn(message: str) -> None:

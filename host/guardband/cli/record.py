@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of, open_site
 from guardband.domain.durations import format_duration, parse_duration, unix_ms
-from guardband.domain.words import printable
 
 if TYPE_CHECKING:
     from guardband.config import Site
@@ -162,4 +161,4 @@ def _print_one(verb: str, record: "RecordView", site: "Site", as_json: bool) -> 
         return
     what = f"{record.kind.replace('_', ' ')} of {', '.join(record.channels)}"
     when = f"{format_local_time(record.at_ms, site.zone)} {site.general.time_zone}"
-    print(printable(f"{verb} a {what} at {when} (record {record.id})."))
+    print_text(f"{verb} a {what} at {when} (record {record.id}).")

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
 from guardband.domain.durations import format_duration, unix_ms
-from guardband.domain.words import printable
 from guardband.errors import UserError
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ def status(
         print_json(document | {"remaining": lives, "counters": [c._asdict() for c in counts]})
         return
     if not nodes:
-        print(printable(f"The site has no nodes yet. Add one to {site_file}."))
+        print_text(f"The site has no nodes yet. Add one to {site_file}.")
         return
     _print_channels(nodes, now_ms)
     notes = [f"{node.name}: {problem}" for node in nodes for problem in node.problems]
@@ -71,7 +70,7 @@ def status(
     if not any(node.state == "online" for node in nodes):
         notes.append("No node is online. Is `guardband serve` running?")
     if notes:
-        print(printable("\n" + "\n".join(notes)))
+        print_text("\n" + "\n".join(notes))
 
 
 def _print_channels(nodes: list["NodeStatus"], now_ms: int) -> None:

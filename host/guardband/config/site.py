@@ -170,6 +170,13 @@ class Site(TomlTable):
             )
         return self.classes[name]
 
+    def node(self, name: str) -> NodeConfig:
+        """The node that a user named."""
+        if name not in self.nodes:
+            hint = suggest(name, self.nodes)
+            raise UserError(f'the site has no node "{name}"; {hint}', field="node")
+        return self.nodes[name]
+
     def unit_of(self, place: Place) -> str:
         if place.channel.unit is None and place.class_name:
             return self.classes[place.class_name].unit

@@ -36,7 +36,7 @@ class SiteCollector(Collector):
         yield _metric("notifications_sent_total", "Messages that the target took.", sent, "target")
         unsent = (([each.name], each.waiting) for each in targets)
         yield _metric(
-            "notifications_waiting", "Alarms and proposals not yet told.", unsent, "target"
+            "notifications_waiting", "Alarms and proposals not yet sent.", unsent, "target"
         )
         failures = (([each.name], each.failures) for each in targets)
         yield _metric("notification_failures", "Failed attempts in a row.", failures, "target")

@@ -1,9 +1,7 @@
 """Calibrates a channel: reads its sensor at reference values, and fits a line."""
 
 import math
-import os
 import statistics
-import tempfile
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,11 +16,13 @@ from guardband.history.text_file import read_text
 from guardband.provision import Say
 from guardband.provision.ports import Port
 from guardband.provision.repl import ConnectionLost, RawRepl
+from guardband.security import files
 
 SAMPLES = 16
 _PERIOD_MS = 100
 _START_TIMEOUT_MS = 10_000
 
+# A board that release 0.1.0 flashed has drivers without `poll` or `starting`.
 _MEASURE = f"""
 import time
 from guardband_node import drivers
@@ -126,7 +126,4 @@ def write(site_file: Path, node: str, channel: str, line: LineFit) -> None:
     target = site_file.resolve()
     if b"\r\n" in target.read_bytes():
         text = text.replace("\n", "\r\n")
-    with tempfile.NamedTemporaryFile("wb", dir=target.parent, delete=False) as draft:
-        draft.write(text.encode())
-    os.chmod(draft.name, target.stat().st_mode)
-    os.replace(draft.name, target)
+    files.write(target, text.encode(), like=target)

@@ -9,7 +9,6 @@ from typing import Any
 from guardband.config import Site
 from guardband.config.boards import board_settings
 from guardband.config.connections import BrokerConfig
-from guardband.config.values import suggest
 from guardband.errors import UserError
 from guardband.history.text_file import read_text
 from guardband.security import logins
@@ -28,9 +27,7 @@ def node_name(site: Site, given: str | None) -> str:
         return next(iter(site.nodes))
     if given is None:
         raise UserError(f"name one of the site's nodes: {', '.join(site.nodes) or 'it has none'}")
-    if given not in site.nodes:
-        hint = suggest(given, site.nodes)
-        raise UserError(f'the site has no node "{given}"; {hint}', field="node")
+    site.node(given)  # refuses an unknown name
     return given
 
 

@@ -19,8 +19,8 @@ def issue(site: Site, user: str) -> None:
         raise UserError("the site file has no [home_assistant] table; add one first")
     if user == HOST and (site.broker.embedded or site.broker.user):
         raise UserError("the host has a login to replace only on a Mosquitto of the site's own")
-    if user not in (HOST, HOME_ASSISTANT) and user not in site.nodes:
-        raise UserError(f'the site has no node "{user}"; {suggest(user, site.nodes)}')
+    if user not in (HOST, HOME_ASSISTANT):
+        site.node(user)  # refuses an unknown name
     with _editing(site) as known:
         known.issue(user)
 

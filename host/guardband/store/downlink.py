@@ -66,16 +66,12 @@ def add_sets(connection: Connection, issues: list[tuple[ToleranceSet, dict[str, 
     """Log sets, each given with its channels' tolerances, and make them the desired sets."""
     if issues:
         wanted = {s.node: {"version": s.version, "channels": channels} for s, channels in issues}
-        set_each_desired(connection, wanted)
+        set_desired(connection, wanted)
         _LOG_SETS(connection, [(*each[:3], json.dumps(each.changes)) for each, _ in issues])
 
 
-def set_desired(connection: Connection, node: str, version: int, channels: dict[str, Any]) -> None:
-    """Make this the node's desired tolerance set. Raises `Refused` if it is impossible."""
-    set_each_desired(connection, {node: {"version": version, "channels": channels}})
-
-
-def set_each_desired(connection: Connection, sets_by_node: dict[str, dict[str, Any]]) -> None:
+def set_desired(connection: Connection, sets_by_node: dict[str, dict[str, Any]]) -> None:
+    """Make these the nodes' desired tolerance sets. Raises `Refused` if one is impossible."""
     for message in sets_by_node.values():
         tolerances.check_set(message)
     _put(connection, topics.DESIRED, sets_by_node)

@@ -1,6 +1,6 @@
 """Reads whole logs for export, a page at a time.
 
-Each page has its own transaction, so a slow reader holds no connection and no write-remaining log.
+Each page has its own transaction, so a slow reader holds no connection and no write-ahead log.
 """
 
 from collections.abc import Iterator, Sequence

@@ -27,7 +27,7 @@ class WLAN:
     def connect(self, ssid: str, key: str | None = None) -> None:
         self._require_active()
         if self._is_connecting and _circuit.family == "esp32":
-            raise OSError("WifiState Internal State Error")
+            raise OSError("Wifi Internal State Error")
         self._is_connecting = True
 
     def disconnect(self) -> None:

@@ -55,7 +55,7 @@ class Host(Client):
         return any(reported["version"] == version for reported in self.messages("reported"))
 
     def acknowledged(self):
-        """The reports messages so far, each of which is now acknowledged."""
+        """The reports so far, each of which is now acknowledged."""
         reports = self.messages("report")
         if reports:
             seqs = sorted({report["seq"] for report in reports})[-100:]

@@ -36,7 +36,7 @@ def test_reports_go_up_and_tolerances_wait_for_their_node(kind, tmp_path):
             assert len(stored(daemon.store)) == 1
             assert counted(daemon.store) == {("pump", counters.REFUSED): 1}
             with Store.open(daemon.store.url) as other, other.write() as connection:
-                downlink.set_desired(connection, "pump", 1, TOLERANCES)
+                downlink.set_desired(connection, {"pump": {"version": 1, "channels": TOLERANCES}})
             node.wait_for(DESIRED)
         with Client(daemon.broker_port, DOWN) as returned:
             assert returned.wait_for(DESIRED).retain
@@ -68,7 +68,7 @@ def test_a_broker_that_starts_late_or_forgets_everything_is_joined_and_sent_the_
     with Daemon(small_site(tmp_path, broker.table)) as daemon:
         assert not daemon.connected
         with daemon.store.write() as connection:
-            downlink.set_desired(connection, "pump", 1, TOLERANCES)
+            downlink.set_desired(connection, {"pump": {"version": 1, "channels": TOLERANCES}})
         for seq in range(2):
             with broker, Client(broker.port, DOWN) as node:
                 node.wait_for(DESIRED)
@@ -157,5 +157,5 @@ def test_a_whole_fleets_state_is_published(tmp_path):
         with daemon:
             wanted = {name: {"version": 1, "channels": TOLERANCES} for name in names}
             with daemon.store.write() as connection:
-                downlink.set_each_desired(connection, wanted)
+                downlink.set_desired(connection, wanted)
             until(lambda: len({each.topic for each in list(fleet.received)}) == 100)

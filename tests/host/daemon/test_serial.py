@@ -52,7 +52,7 @@ def test_a_node_is_served_through_noise_unplugging_and_replugging(tmp_path):
     path = tmp_path / "port"
     with Daemon(small_site(tmp_path, names=["pump"], serial_port=str(path))) as daemon:
         with daemon.store.write() as connection:
-            downlink.set_desired(connection, "pump", 1, TOLERANCES)
+            downlink.set_desired(connection, {"pump": {"version": 1, "channels": TOLERANCES}})
         with FakeSerialNode(path) as board:
             board.deliver(report(0))
             before = until(lambda: board.count_received("desired"))

@@ -16,7 +16,7 @@ class Publishing:
         self.site, self.store, self.connections, self._sent = small_site(), store, 0, []
         self._ingest, self._publisher = Ingest(store, self.site), DownlinkPublisher(self._send)
         with store.write() as connection:
-            downlink.set_desired(connection, "pump", 4, TOLERANCES)
+            downlink.set_desired(connection, {"pump": {"version": 4, "channels": TOLERANCES}})
 
     def receive(self, *messages):
         result = self._ingest.receive(messages, EPOCH_MS)

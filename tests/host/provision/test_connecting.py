@@ -1,4 +1,4 @@
-"""CheckResult the board, and giving it MicroPython. Boot drives are folders here."""
+"""Finding the board, and giving it MicroPython. Boot drives are folders here."""
 
 import os
 import struct

@@ -80,7 +80,7 @@ def test_a_node_reads_only_its_own_downlink_and_erases_no_others(plant):
     for topic_filter in wanted:
         fan.subscribe(topic_filter)
     with plant.daemon.store.write() as connection:
-        downlink.set_desired(connection, "pump", 1, TOLERANCES)
+        downlink.set_desired(connection, {"pump": {"version": 1, "channels": TOLERANCES}})
     pump.wait_for(DESIRED)
     deliver(pump, "pump", 0)
     for topic_filter in wanted:  # now for what is retained
@@ -169,7 +169,7 @@ def test_a_packet_past_the_limit_ends_its_connection_at_once(plant):
 def test_mosquitto_keeps_reports_and_tolerances_through_its_restart(cli, tmp_path):
     with SecuredSite(cli, tmp_path, "mosquitto") as plant:
         with Daemon(plant.site) as daemon, daemon.store.write() as connection:
-            downlink.set_desired(connection, "pump", 1, TOLERANCES)
+            downlink.set_desired(connection, {"pump": {"version": 1, "channels": TOLERANCES}})
         with Daemon(plant.site):
             joined(plant, "pump").wait_for(DESIRED)
         joined(plant, "pump").publish(*report(0))

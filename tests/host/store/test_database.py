@@ -98,9 +98,9 @@ def test_an_impossible_set_never_reaches_the_outbox(store):
     impossible = {"vibration": {"nominal": 1, "high": {"main": 5, "preventive": 6}}}
     with store.write() as connection:
         nodes.register(connection, {"pump": ["vibration"]})
-        downlink.set_desired(connection, "pump", 1, TOLERANCES)
+        downlink.set_desired(connection, {"pump": {"version": 1, "channels": TOLERANCES}})
         with pytest.raises(Refused, match="outside the main limit"):
-            downlink.set_desired(connection, "pump", 2, impossible)
+            downlink.set_desired(connection, {"pump": {"version": 2, "channels": impossible}})
         assert downlink.desired(connection, "pump")["version"] == 1
 
 

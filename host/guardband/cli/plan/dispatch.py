@@ -8,7 +8,7 @@ from typing import Any
 
 from guardband import plan
 from guardband.cli.history_options import print_log
-from guardband.cli.output import print_json, print_table, warn
+from guardband.cli.output import print_json, print_table, print_text, warn
 from guardband.cli.plan.options import PlanCommand
 from guardband.cli.site_options import DEFAULT_SITE, author_of, open_site
 from guardband.domain.durations import parse_duration, unix_ms
@@ -54,7 +54,7 @@ def run_command(
     if as_json:
         print_json(answer.to_json())
         return
-    print(printable(str(answer)))
+    print_text(str(answer))
     for table in answer.tables:
         print()
         print_table(table.headings, table.cells())

@@ -6,10 +6,9 @@ from typing import Annotated
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of, open_site
 from guardband.domain.durations import unix_ms
-from guardband.domain.words import printable
 from guardband.errors import UserError
 
 ScheduleNumber = Annotated[int, typer.Argument(metavar="SCHEDULE", help="As `jobs` lists it.")]
@@ -52,7 +51,7 @@ def done(
         print_json({"next": following and asdict(following)})
     elif following:
         due = format_local_time(following.due_ms, site.zone)
-        print(printable(f"Done. {following.title} is next due {due}."))
+        print_text(f"Done. {following.title} is next due {due}.")
     else:
         print("Done. That was the schedule's last job.")
 
@@ -77,4 +76,4 @@ def calendar(
         raise UserError("the calendar's name must end in .ics")
     with open_site(site_file) as (site, store):
         out.write_bytes(calendar_file(site, store, unix_ms()))
-    print(printable(f"Wrote {out}."))
+    print_text(f"Wrote {out}.")

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from guardband.cli.history_options import print_log, reads_files
-from guardband.cli.output import JsonFlag, print_json, warn
+from guardband.cli.output import JsonFlag, print_json, print_text, warn
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of, open_site
 from guardband.cli.tolerances.show import print_change
 from guardband.domain.durations import parse_duration, unix_ms
 from guardband.domain.user_text import By
-from guardband.domain.words import printable
 from guardband.errors import UserError
 from guardband.history.options import ReadOptions
 
@@ -194,7 +193,7 @@ def refit(
     else:
         results = {each.class_name: f"{each.action}. {each.reason}" for each in refits}
         for name in [class_name] if class_name else site.classes:
-            print(printable(f"{name}: {results.get(name, 'another process is working on it.')}"))
+            print_text(f"{name}: {results.get(name, 'another process is working on it.')}")
     if any(each.action == "failed" for each in refits):
         raise typer.Exit(1)
 

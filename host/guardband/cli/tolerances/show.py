@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from guardband.cli.output import JsonFlag, print_json, print_table
+from guardband.cli.output import JsonFlag, print_json, print_table, print_text
 from guardband.cli.site_options import DEFAULT_SITE, SiteOption, open_site
 from guardband.domain.durations import YEAR_S, format_duration
-from guardband.domain.words import number, percent, printable, quantity
+from guardband.domain.words import number, percent, quantity
 
 if TYPE_CHECKING:
     from guardband.config import Site
@@ -38,7 +38,7 @@ def list_(
         print_json({"classes": [_document(view) for view in found]})
         return
     if not found:
-        print(printable(f"The site has no classes yet. Add one to {site_file}."))
+        print_text(f"The site has no classes yet. Add one to {site_file}.")
         return
     print_table(
         ("Class", "Mode", "Calls at", "Main limit", "Change", "By", "Confirmed"),
@@ -47,7 +47,7 @@ def list_(
     notes = [note for view in found for note in _notes(view, site)]
     notes += _reasons(found[0], site) if class_name else []
     if notes:
-        print(printable("\n" + "\n".join(notes)))
+        print_text("\n" + "\n".join(notes))
 
 
 @app.command()
@@ -93,7 +93,7 @@ def print_change(change: "Change", site: "Site", as_json: bool) -> None:
         lines.append("`guardband tolerances list` shows when the nodes have confirmed it.")
     if change.held and (change.channel or site.classes[change.class_name].mode == "auto"):
         lines.append(f"It is held until you run `guardband tolerances release {target}`.")
-    print(printable("\n".join(lines)))
+    print_text("\n".join(lines))
 
 
 def _describe(change: "Change", site: "Site") -> str:

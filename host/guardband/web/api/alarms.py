@@ -8,8 +8,6 @@ from pydantic import Field
 
 from guardband.alarms import actions, views
 from guardband.alarms.views import AlarmView
-from guardband.config.values import suggest
-from guardband.errors import UserError
 from guardband.store import alarms
 from guardband.store.alarms import Alarm, Event
 from guardband.web.api.models import PREFIX, PagedQuery, QueryModel, ReasonBody, RowCount
@@ -62,11 +60,10 @@ class AlarmFeed:
 @router.get("/alarms")
 def list_alarms(ctx: Context, query: Annotated[AlarmQuery, Query()]) -> AlarmList:
     """The open alarms, the most urgent first."""
-    node = query.node
-    if node is not None and node not in ctx.site.nodes:
-        hint = suggest(node, ctx.site.nodes)
-        raise UserError(f'the site has no node "{node}"; {hint}', field="node")
-    nodes = None if node is None else [node]
+    nodes = None
+    if query.node is not None:
+        ctx.site.node(query.node)  # refuses an unknown name
+        nodes = [query.node]
     if not query.closed:
         found = views.open_alarms(ctx.site, ctx.store, nodes)
         return AlarmList(found[query.page], len(found))
