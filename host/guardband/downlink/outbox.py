@@ -3,12 +3,13 @@
 import logging
 import time
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Connection
 
 from guardband.config import Site
-from guardband.domain.tolerance import OWN
+from guardband.domain.tolerance import OWN, Tolerance
 from guardband.errors import UserError
 from guardband.store import Store, downlink, tolerances
 from guardband.store.downlink import SyncState, ToleranceSet
@@ -34,9 +35,13 @@ def _changes_of(site: Site, node: str, in_force: dict[Scope, Change]) -> dict[st
 
 def _wire_channels(changes: dict[str, Change]) -> dict[str, dict[str, Any]]:
     """Each channel's tolerance, as it goes onto the wire."""
-    return {
-        name: c.tolerance.with_inputs_renamed({OWN: name}).to_wire() for name, c in changes.items()
-    }
+    return {name: _wire_form(change.tolerance, name) for name, change in changes.items()}
+
+
+@lru_cache(maxsize=256)
+def _wire_form(tolerance: Tolerance, channel: str) -> dict[str, Any]:
+    """Cached, because thousands of nodes may get the same one."""
+    return tolerance.with_inputs_renamed({OWN: channel}).to_wire()
 
 
 def add_change(connection: Connection, site: Site, draft: Draft) -> Change:
