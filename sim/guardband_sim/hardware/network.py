@@ -46,7 +46,7 @@ class WLAN:
 
     def _require_active(self) -> None:
         if not self._is_active:
-            raise OSError("WifiState Not Started")
+            raise OSError("Wifi Not Started")
 
 
 def country(code: str) -> None:
