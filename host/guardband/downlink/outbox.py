@@ -3,13 +3,12 @@
 import logging
 import time
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Connection
 
 from guardband.config import Site
-from guardband.domain.tolerance import OWN, Tolerance
+from guardband.domain.tolerance import OWN
 from guardband.errors import UserError
 from guardband.store import Store, downlink, tolerances
 from guardband.store.downlink import SyncState, ToleranceSet
@@ -35,13 +34,9 @@ def _changes_of(site: Site, node: str, in_force: dict[Scope, Change]) -> dict[st
 
 def _wire_channels(changes: dict[str, Change]) -> dict[str, dict[str, Any]]:
     """Each channel's tolerance, as it goes onto the wire."""
-    return {name: _wire_form(change.tolerance, name) for name, change in changes.items()}
-
-
-@lru_cache(maxsize=256)
-def _wire_form(tolerance: Tolerance, channel: str) -> dict[str, Any]:
-    """Cached, because thousands of nodes may get the same one."""
-    return tolerance.with_inputs_renamed({OWN: channel}).to_wire()
+    return {
+        name: c.tolerance.with_inputs_renamed({OWN: name}).to_wire() for name, c in changes.items()
+    }
 
 
 def add_change(connection: Connection, site: Site, draft: Draft) -> Change:
@@ -78,6 +73,7 @@ def issue_sets(
     """Issue a new set to each node whose latest set is out of date. `names` limits the nodes."""
     with store.read() as connection:
         due = list(_due(connection, site, names))
+    wire_by_shape: dict[tuple, dict[str, Any]] = {}  # thousands of nodes may get the same set
     for start in range(0, len(due), MAX_NODES_PER_COMMIT):
         if start:
             time.sleep(pause_s)
@@ -93,7 +89,9 @@ def issue_sets(
                     )
                 version = max(sync.wanted, sync.running) + 1
                 issued = ToleranceSet(node, version, now_ms, _ids(changes))
-                issues.append((issued, _wire_channels(changes)))
+                if (shape := tuple(issued.changes.items())) not in wire_by_shape:
+                    wire_by_shape[shape] = _wire_channels(changes)
+                issues.append((issued, wire_by_shape[shape]))
             downlink.add_sets(connection, issues)
 
 
