@@ -32,8 +32,7 @@ def test_an_outage_that_fits_loses_nothing_and_keeps_its_times():
 
 def test_a_long_outage_thins_old_readings_first_and_counts_them():
     for spill_files in (0, 6):
-        channels = [{"name": "x", "period_ms": 3000}]
-        rig = Rig(channels=channels, spill_files=spill_files, report_ms=30_000)
+        rig = Rig(spill_files=spill_files)
         for _ in range(6):
             rig.play(9)
             rig.sensors["x"].value = 1
@@ -44,7 +43,7 @@ def test_a_long_outage_thins_old_readings_first_and_counts_them():
         hours = [at_ms // HOUR_MS for at_ms, _ in rig.readings()]
         assert set(hours) == set(range(6)) and hours.count(5) > 3 * hours.count(1)
         dropped = rig.received["report"][-1]["dropped"]
-        assert dropped == {"readings": 6 * 1200 - len(hours), "events": 0}
+        assert dropped == {"readings": 6 * 3600 - len(hours), "events": 0}
         assert [change["verdict"] for change in rig.notes("verdicts")] == ["main", "ok"] * 6
 
 
@@ -105,7 +104,7 @@ def test_a_node_that_is_answered_writes_no_batch():
 
 
 def test_spilling_stays_within_the_wear_budget():
-    rig = Rig(CountingFolder("batch"), channels=[{"name": "x", "period_ms": 500}])
+    rig = Rig(CountingFolder("batch"), channels=[{"name": "x", "period_ms": 100}])
     rig.run(HOUR_MS)
     assert 20 < rig.folder.writes <= 8 + HOUR_MS // WRITE_INTERVAL_MS
     assert rig.node.backlog.dropped_readings  # so the budget was what limited the writes
