@@ -15,7 +15,7 @@ from guardband.cli.history_options import (
 )
 from guardband.cli.output import JsonFlag, print_json, print_table, print_text, progress_bars
 from guardband.cli.site_options import DEFAULT_SITE, AuthorOption, SiteOption, author_of
-from guardband.domain.durations import parse_duration, unix_ms
+from guardband.domain.durations import parse_time_unit, unix_ms
 from guardband.errors import UserError
 from guardband.history.options import ReadOptions
 
@@ -120,7 +120,7 @@ def _parse_time_unit(given: str | None) -> tuple[str | None, float | None]:
     if given is None or given in EPOCHS:
         return given, None
     try:
-        time_unit_s = parse_duration(f"1 {given}" if given.isalpha() else given)
+        time_unit_s = parse_time_unit(given)
     except UserError:
         time_unit_s = 0
     if not time_unit_s:

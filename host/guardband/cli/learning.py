@@ -24,7 +24,7 @@ from guardband.cli.output import (
     progress_bars,
     warn,
 )
-from guardband.domain.words import number, percent, printable
+from guardband.domain.words import number, percent
 from guardband.errors import UserError
 from guardband.history.options import ReadOptions
 
@@ -49,7 +49,11 @@ PreventiveCost = Annotated[float, option("C", "The cost of a planned service.")]
 FailureCost = Annotated[float, option("C", "The whole cost of a failure, with its repair.")]
 LeadTime = Annotated[
     str,
-    option("T", "From the call to the service: in the time column's unit, or with dates as 36h."),
+    option(
+        "T",
+        "From the call to the service: in the time column's unit, or with dates as 36h.",
+        show_default=False,
+    ),
 ]
 MaxFailureProbability = Annotated[
     float | None, option("P", "The largest share of lives that may end in failure, such as 0.01.")
@@ -105,7 +109,7 @@ def optimise(
         print_table(("Expect", "", "90 % interval"), rows)
         print()
     print_text("\n".join(policy.explanation), end="\n\n")
-    print(printable(f"Saved the policy as {out}.") if out else "Add --out POLICY.json to save it.")
+    print_text(f"Saved the policy as {out}." if out else "Add --out POLICY.json to save it.")
 
 
 @app.command()

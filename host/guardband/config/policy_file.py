@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from guardband.errors import UserError
+from guardband.history.text_file import unique_keys
 from guardband.learning.policy import Policy
 from guardband_protocol import Refused, tolerances
 
@@ -51,7 +52,7 @@ def parse_policy(text: str, source: str = "the policy") -> Policy:
 
 def _read_document(text: str, source: str) -> dict[str, Any]:
     try:
-        document = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_reject_duplicate_keys)
+        document = json.loads(text.lstrip("\ufeff"), object_pairs_hook=unique_keys)
     except (ValueError, RecursionError) as error:
         raise UserError(f"{source} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -62,12 +63,3 @@ def _read_document(text: str, source: str) -> dict[str, Any]:
     if version > VERSION:
         raise UserError(f"{source} was written by a newer Guardband; upgrade to read it")
     return document
-
-
-def _reject_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    seen = set()
-    for key, _ in pairs:
-        if key in seen:
-            raise ValueError(f"the key {key[:60]!r} is given twice")
-        seen.add(key)
-    return dict(pairs)

@@ -26,6 +26,11 @@ def unix_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
+def parse_time_unit(text: str) -> float:
+    """The seconds in a unit of time, given by its name ("h") or as a duration ("30d")."""
+    return parse_duration(f"1 {text}" if text.isalpha() else text)
+
+
 def parse_duration(text: str) -> float:
     """The duration in seconds. A number needs its unit; a year is 365 days."""
     if text.strip() == "0":

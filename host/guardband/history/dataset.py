@@ -11,7 +11,7 @@ from typing import Self, cast
 
 import numpy as np
 
-from guardband.domain.durations import DAY_S, parse_duration
+from guardband.domain.durations import DAY_S, parse_duration, parse_time_unit
 from guardband.domain.life import Ending, Life
 from guardband.domain.words import printable
 from guardband.errors import UserError
@@ -49,7 +49,7 @@ class HistoryDataset:
             raise UserError("--time-unit is for a column of numbers, and this one holds dates")
         if time_unit is None:
             return cls(history, DAY_S if history.time_axis.dated else None, warn)
-        seconds = parse_duration(f"1 {time_unit}" if time_unit.isalpha() else time_unit)
+        seconds = parse_time_unit(time_unit)
         if not seconds:
             raise UserError("--time-unit takes a duration above 0, such as 1h")
         return cls(history, seconds, warn)

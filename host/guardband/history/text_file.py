@@ -46,7 +46,7 @@ def read_json(path: str | Path, limit_bytes: int = MAX_BYTES) -> Any:
         _check_depth(text)
         return json.loads(
             text,
-            object_pairs_hook=_unique_keys,
+            object_pairs_hook=unique_keys,
             parse_constant=_finite_float,
             parse_float=_finite_float,
             parse_int=_finite_int,
@@ -66,7 +66,7 @@ def _check_depth(text: str) -> None:
             raise UserError(f"nested deeper than the limit of {MAX_JSON_DEPTH} levels")
 
 
-def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = {}
     for key, value in pairs:
         if key in found:

@@ -11,7 +11,7 @@ from guardband.cli.history_options import print_log
 from guardband.cli.output import print_json, print_table, print_text, warn
 from guardband.cli.plan.options import PlanCommand
 from guardband.cli.site_options import DEFAULT_SITE, author_of, open_site
-from guardband.domain.durations import parse_duration, unix_ms
+from guardband.domain.durations import parse_time_unit, unix_ms
 from guardband.domain.words import printable
 from guardband.errors import UserError
 from guardband.history.messages import quoted
@@ -151,8 +151,7 @@ def _write_plot(answer: plan.Answer, path: Path) -> None:
 
 def _time_unit_s(unit: str | None, is_from_class: bool) -> float:
     require(unit is not None or is_from_class, "`accept` needs `time_unit`, such as h or d")
-    unit = unit or "h"
-    unit_s = parse_duration(unit if unit[0].isdigit() else f"1{unit}")
+    unit_s = parse_time_unit(unit or "h")
     require(unit_s == 3600 or not is_from_class, "with `class_name`, `time_unit` is h")
     return unit_s
 

@@ -80,6 +80,7 @@ def test_the_calendar_holds_a_year_of_jobs(site, store, accept):
 def test_a_schedule_goes_from_the_command_to_the_work_list(cli, site, tmp_path):
     every = "inspect every --life 150 --service-time 0.5 --accept pump"
     assert "--accept needs --time-unit" in cli(*plan_arguments(every)).err
+    assert "is no duration" in cli(*plan_arguments(f"{every} --time-unit .5h")).err
     assert "now schedule 1" in cli(*plan_arguments(f"{every} --time-unit d --task 'Trip test'")).out
     [job] = cli(*plan_arguments("inspect jobs --json")).json["jobs"]
     assert (job["due_ms"] - unix_ms()) / DAY_MS == approx(12.083, abs=0.01)
